@@ -82,6 +82,14 @@ class Inputs:
             every.append(replace(parameter, label=label) if seen[parameter.label] > 1 else parameter)
         return every
 
+    def is_left_out(self, parameter: Parameter) -> bool:
+        """Whether it is of health alone, while costs alone are compared."""
+        of_health = ("missing_shift", "effect_discount_rate", "branch_qaly", "branch_life_years")
+        id = parameter.id
+        return self.compares_costs_alone and (
+            id.kind.endswith("utility") or bool({id.kind, id.key} & set(of_health))
+        )
+
     @cached_property
     def typed_prices(self) -> list[Parameter]:
         return of_valuation.typed_prices(self._valuation, self._model.layout.diagram)

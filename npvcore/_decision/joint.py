@@ -111,6 +111,12 @@ class Joint:
         covariance *= np.outer(varies, varies)
         return Increment(value, covariance, draws, True, freedom, possible)
 
+    @property
+    def has_one_effect(self) -> bool:
+        """Whether it is the same in every arm, and in every draw too."""
+        steps = (self.increment(arm, 0) for arm in range(1, len(self.values)))
+        return not any(one.value[1] or (one.covariance is not None and one.covariance[1, 1]) for one in steps)
+
     def net_benefit(self, threshold: float) -> Floats:
         return self.values @ np.array([-1.0, threshold])
 

@@ -41,6 +41,11 @@ class Span:
         return "a lifetime" if self.is_for_life else duration(self.horizon)
 
     @property
+    def over(self) -> str:
+        """As in " over 5 years", or nothing."""
+        return f" over {self.in_words}" * self.has_horizon
+
+    @property
     def horizons(self) -> Floats:
         """Shorter ones, and last the horizon itself."""
         return np.linspace(0, self.horizon, _SHORTER_HORIZONS + 1)[1:]

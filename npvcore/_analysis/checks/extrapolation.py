@@ -13,7 +13,7 @@ from npvcore._arrays import Floats
 from npvcore._errors import InputError, Remedy, listing
 from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
 from npvcore._settings.parsing import remedied
-from npvcore._words import duration, lowered, rounded
+from npvcore._words import duration, lowered, money, rounded
 
 _MOST_EXCESS = 0.01
 """Of an arm, who are alive beyond what the general population's mortality would leave."""
@@ -37,30 +37,32 @@ def check(analysis: Analysis) -> CheckResult:
         return CheckResult("doubt", outliving, remedy, mended)
     if not each:
         return CheckResult("doubt", "There are too few events to fit any curve past the data.")
-    values = np.array([appraisal.joint.values, *each.values()])[:, :, 1]
-    subject, effects = "A patient has", values[:, 0]
+    values = np.array([appraisal.joint.values, *each.values()])[:, :, int(not appraisal.is_of_costs)]
+    subject, effects = "A patient costs" if appraisal.is_of_costs else "A patient has", values[:, 0]
     if appraisal.rivals:
         b, a = appraisal.headline_pair
-        subject, effects = "The gain is", values[:, b] - values[:, a]
+        subject = "The incremental cost is" if appraisal.is_of_costs else "The gain is"
+        effects = values[:, b] - values[:, a]
     if len(each) == 1:
         text = f"One kind of curve fits the data well, so there is none to compare it with. {_UNSEEN}"
         return CheckResult("ok", text)
     agree = "All curves that fit the data well lead to the same decision. "
-    span = (
-        f"{subject} from {rounded(effects.min(), 2)} to {rounded(effects.max(), 2)} {appraisal.unit}s, by "
-        "the curve."
-    )
+    ends = f"{rounded(effects.min(), 2)} to {rounded(effects.max(), 2)} {appraisal.unit}s"
+    if appraisal.is_of_costs:
+        ends = " to ".join(money(end(effects), analysis.settings.valuation.currency) for end in (min, max))
+    span = f"{subject} from {ends}, by the curve."
     return CheckResult("ok", f"{agree * bool(appraisal.rivals and analysis.has_costs)}{span} {_UNSEEN}")
 
 
 def _deciding(analysis: Analysis, by_curve: Mapping[str, Floats]) -> str:
     """The curves, or else the structure or clock, under which another arm is the best value; or nothing."""
+    merit = Appraisal.of(analysis).merit
     others = {name: best for name, values in by_curve.items() if (best := other_best(analysis, values))}
     if others:
         best = next(iter(others.values()))
         names = [name for name, winner in others.items() if winner == best]
         return (
-            f"The decision rests on the choice of curve: {best} is the best value under {len(names)} of the "
+            f"The decision rests on the choice of curve: {best} is {merit} under {len(names)} of the "
             f"{len(by_curve)} that fit the data well ({listing(names, 9)}). The data cannot settle that. Ask "
             "which long-term survival is plausible."
         )
@@ -70,7 +72,7 @@ def _deciding(analysis: Analysis, by_curve: Mapping[str, Floats]) -> str:
             winner := other_best(analysis, outcomes_of(other.analysis, analysis))
         ):
             return (
-                f"The decision rests on how the model is built: {winner} is the best value if "
+                f"The decision rests on how the model is built: {winner} is {merit} if "
                 f"{other.condition}. The data cannot settle that. Ask which is the more plausible."
             )
     return ""

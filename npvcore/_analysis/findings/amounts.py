@@ -88,7 +88,7 @@ def on_amounts(model: PlainModel, valuation: Valuation, values: Floats) -> Itera
             f"{listing(dict.fromkeys(negative))}."
         )
         yield Finding(text, (Remedy.setting("They are meant to", "valuation.negative_prices", True),))
-    if model.states:
+    if model.states and model.describe().settings.decision.effect != "none":
         yield from _on_utilities(model, valuation, values)
 
 

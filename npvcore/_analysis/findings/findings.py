@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import compress
 
 from npvcore._analysis.findings.amounts import on_amounts, on_prices, without_price
-from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
+from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor, on_health
 from npvcore._analysis.findings.parameters import on_parameters
 from npvcore._analysis.findings.recurring import on_recurring_prices, on_recurring_ratios
 from npvcore._analysis.findings.twins import on_twins
@@ -70,11 +70,9 @@ class Findings:
         of_records = self._records.pricing.warnings() if self._records else []
         if self._records and self._diagram.recurring:
             of_records += on_recurring_prices(self._records.histories, self._settings.valuation)
-        return list(
-            about(
-                "valuation", [*on_prices(self._behind, self._settings.valuation, self.unscored), *of_records]
-            )
-        )
+        unscored = [] if self._inputs.compares_costs_alone else self.unscored
+        found = on_prices(self._behind, self._settings.valuation, unscored)
+        return list(about("valuation", [*found, *of_records]))
 
     @property
     def unscored(self) -> list[str]:
@@ -104,6 +102,8 @@ class Findings:
 
     @cached_property
     def _idle(self) -> list[Idle]:
-        return list(
-            idle_settings(self._settings, self._model, self._inputs.named, self._inputs.model_quantities)
-        )
+        settings, inputs = self._settings, self._inputs
+        return [
+            *idle_settings(settings, self._model, inputs.named, inputs.model_quantities),
+            *on_health(settings, inputs),
+        ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from npvcore._analysis.findings.amounts import at_an_end
 from npvcore._analysis.findings.recurring import is_paid_on_passing
+from npvcore._analysis.inputs import Inputs
 from npvcore._arrays import Floats
 from npvcore._core.diagram import arrow_label
 from npvcore._data.histories.histories import Histories
@@ -56,10 +57,24 @@ def idle_settings(settings: Settings, model: DecisionModel, named: Named, values
         yield Idle(text, True, "budget")
 
 
+def on_health(settings: Settings, inputs: Inputs) -> Iterator[Idle]:
+    decision = settings.decision
+    if not inputs.compares_costs_alone:
+        if not decision.severity:
+            found = _unused(decision, "severity_weight", "QALYs are not weighted for severity", True)
+            yield from (one._replace(section="") for one in found)
+        if decision.effect == "life_years" and not inputs.has_life_years:
+            yield Idle("No branch has life-years, so the arms are compared by QALYs.", True, "decision")
+        return
+    reason = "costs alone are compared"
+    keys = "threshold severity severity_weight" + " effect" * (decision.effect != "none")
+    yield from _unused(decision, keys, reason)
+    yield from _unused(settings.valuation, "effect_discount_rate", reason)
+    if decision.effect == "none" and inputs.has_qalys:
+        yield Idle(f"Since {reason}, nothing changes with the inputs of health, such as utilities.")
+
+
 def _of_the_decision(decision: Decision, model: DecisionModel) -> Iterator[Idle]:
-    if not decision.severity:
-        found = _unused(decision, "severity_weight", "QALYs are not weighted for severity", True)
-        yield from (one._replace(section="") for one in found)
     if len(model.arms) == 1:
         yield from _unused(decision, "groups affected_patients", "there is one arm")
     if decision.affected_patients is None:
@@ -95,7 +110,9 @@ def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterat
 
 def _unused(section: Section, keys: str, reason: str, is_warning: bool = False) -> Iterator[Idle]:
     """For those of the keys that differ from their defaults."""
-    given = [key for key in keys.split() if getattr(section, key) != section.field(key).default]
+    given = [
+        key for key in keys.split() if getattr(section, section.spelt()[key]) != section.field(key).default
+    ]
     if given:
         names = [f"the {section.title_of(key)}" for key in given]
         yield Idle(f"Since {reason}, nothing changes with {in_a_row(names)}.", is_warning)

@@ -190,11 +190,12 @@ def survival(analysis: Analysis, times: Floats) -> Floats:
 def past_the_data(analysis: Analysis) -> tuple[float, float]:
     """The gain of the headline's comparison, or one arm's own effect: in all, and its part past the data.
 
-    With curves throughout, the data end where the curves would usually take over.
+    With curves throughout, the data end where the curves would usually take over. If costs alone are
+    compared, it is of those.
     """
     appraisal = Appraisal.of(analysis)
     whole, seen = (
-        outcomes(analysis, horizon)[:, appraisal.effect_row]
+        outcomes(analysis, horizon)[:, 0 if appraisal.is_of_costs else appraisal.effect_row]
         for horizon in (None, min(analysis.data_horizon, analysis.horizon))
     )
     contrast = np.ones(1)

@@ -45,9 +45,17 @@ class Appraisal:
     @cached_property
     def cost_decides(self) -> bool:
         """Also where health is counted, and is the same in all arms and draws. Other inputs may part it."""
-        steps = [self.joint.increment(arm, 0) for arm in range(1, len(self.arms))]
-        differ = (step.value[1] or (step.covariance is not None and step.covariance[1, 1]) for step in steps)
-        return self.is_of_costs or (bool(steps) and self.analysis.has_costs and not any(differ))
+        is_decision = self.rivals and self.analysis.has_costs
+        return self.is_of_costs or bool(is_decision and self.joint.has_one_effect)
+
+    @cached_property
+    def with_health(self) -> Joint:
+        """With the model's health as the effect, even if that is left out of the comparison."""
+        analysis, kept = self.analysis, [0, self.effect_row]
+        terms = analysis.inputs.terms(
+            self._prices, lambda every: np.array([one.outcomes(analysis.layout)[kept] for one in every])
+        )
+        return self._joint(analysis.sampled.projected(np.concatenate(list(terms), axis=1)), need_draws=False)
 
     @property
     def weighted(self) -> Joint:

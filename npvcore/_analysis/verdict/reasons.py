@@ -23,13 +23,17 @@ class Reasons:
         self._arms, self._unit = verdict.analysis.arms, verdict.appraisal.unit
         self.best = self._arms[verdict.best]
         self.is_in_doubt = verdict.is_in_doubt
+        self.cost_decides = verdict.appraisal.cost_decides
+        self.merit = "the cheapest" if self.cost_decides else "the best value"
+        """What the best arm is, with all as typed."""
+        self._over = verdict.analysis.span.over
 
     def amount(self, value: float, figures: int = 3) -> str:
         return money(float(value), self._analysis.settings.valuation.currency, figures)
 
     def as_it_stands(self, claim: str) -> str:
         """For a claim that correcting a doubt would overturn. A name keeps its capital."""
-        if not self.is_in_doubt:
+        if not (self.is_in_doubt and claim):
             return claim
         return f"Before correction, {claim if claim.startswith(tuple(self._arms)) else lowered(claim)}"
 
@@ -73,10 +77,11 @@ class Reasons:
         (b, a), unit = self.verdict.pair, self._unit
         (cost, effect), icer = (increment := joint.increment(b, a)).value, increment.icer
         costs = f"{self.amount(abs(cost))} {'more' if cost > 0 else 'less'}" if cost else "the same"
-        text = (
-            f"{self._arms[b]} vs {self._arms[a]}: over {self._analysis.span.in_words} it costs {costs} per "
-            f"patient and gives {gives(effect)} {unit}s"
-        )
+        text = f"{self._arms[b]} vs {self._arms[a]}:{self._over} it costs {costs} per patient"
+        if not self._appraisal.is_of_costs:
+            text += f" and gives {gives(effect)} {unit}s"
+        if self.cost_decides and not effect:
+            return f"{text}."
         if isinstance(icer, float):
             kind = f"per {unit} gained (the ICER)" if effect > 0 else f"saved per {unit} lost"
             return f"{text}, or {self.apart_from_threshold(icer)} {kind}."
@@ -84,7 +89,15 @@ class Reasons:
 
     @property
     def against_threshold(self) -> str:
-        """The pair's ratio, or which of them dominates."""
+        """The pair's ratio, or which of them dominates; or where cost decides, what each costs."""
+        if self.cost_decides:
+            costs = self._appraisal.joint.values[list(self.verdict.pair), 0]
+            figures = next((n for n in range(3, 7) if len({self.amount(one, n) for one in costs}) > 1), 3)
+            each = (
+                f"{self.amount(cost, figures)} on {self._arms[arm]}"
+                for arm, cost in zip(self.verdict.pair, costs, strict=True)
+            )
+            return f"A patient costs {', against '.join(each)}."
         (b, a), unit, threshold = (
             (self._arms[arm] for arm in self.verdict.pair),
             self._unit,
@@ -113,6 +126,22 @@ class Reasons:
         )
 
     @property
+    def health_left_out(self) -> str:
+        """If the analyst compares costs alone, and the arms differ in health."""
+        if not (self.verdict.is_decision and self._analysis.settings.decision.effect == "none"):
+            return ""
+        if (joint := self._appraisal.with_health).has_one_effect:
+            return ""
+        best, health = self.verdict.best, joint.values[:, 1]
+        others = [arm for arm in np.argsort(-health, kind="stable").tolist() if arm != best]
+        rival = next((arm for arm in others if joint.increment(best, arm).value[1]), None)
+        if rival is None:
+            return "Health is left out, although it may differ between the arms."
+        gap = joint.increment(best, rival).combine(np.eye(2))[1]
+        fare = f"{'may ' * bool(gap.lower < 0 < gap.upper)}fare {'worse' if gap.estimate < 0 else 'better'}"
+        return f"Health is left out, although patients {fare} on {self.best} than on {self._arms[rival]}."
+
+    @property
     def by_chance(self) -> str:
         interval = self._appraisal.joint.increment(*self.verdict.pair).combine(np.eye(2))
         names = ("cost", f"{self._unit}s")
@@ -135,8 +164,9 @@ class Reasons:
             increment = estimates_by(self._appraisal, basis).increment(other.best, other.rival)
             gap = increment.net_benefit(np.array([self._appraisal.threshold])).estimate[0]
             ahead, behind = (other.best, other.rival) if gap > 0 else (other.rival, other.best)
-            worth = f"{self.amount(abs(gap))} a patient more than" if gap else "the same as"
-            return f"{self._arms[ahead]} is worth {worth} {self._arms[behind]}"
+            verb, side = ("costs", "less") if self._appraisal.is_of_costs else ("is worth", "more")
+            worth = f"{self.amount(abs(gap))} a patient {side} than" if gap else "the same as"
+            return f"{self._arms[ahead]} {verb} {worth} {self._arms[behind]}"
 
         return joined(
             f"At the typed values, {lead('typed')}.",
@@ -159,9 +189,11 @@ class Reasons:
     @property
     def break_even(self) -> str:
         """It stands alone."""
+        if not self.verdict.has_price:
+            return ""
         price = self.verdict.price
         name, limit = self._arms[price.arm], price.break_even_in_words
-        good = "good value" if len(self._arms) == 2 else "the best value"
+        good = "good value" if len(self._arms) == 2 and not self.cost_decides else self.merit
         if price.arm in self.verdict.equals:
             if not price.is_typed:
                 return f"{name} would stay {good} if it cost up to {limit} more a patient."
@@ -191,7 +223,7 @@ class Reasons:
         verdict, price = self.verdict, self.verdict.price
         if len(verdict.equals) > 1:
             return ""
-        if price.arm != verdict.subject:
+        if price.arm != verdict.subject or self.cost_decides:
             return self.break_even
         limit = price.break_even_in_words
         if price.arm == verdict.best:
@@ -249,10 +281,11 @@ class Reasons:
         """The price, the strongest of each assumption that would, and the threshold."""
         strongest = {one.label: one for one in reversed(self.verdict.changes)}
         every = [one for one in self.verdict.changes if strongest[one.label] is one]
+        merit = self._appraisal.merit
         found = [
-            f"{one.takes_over} takes over as the best value if {one.turning_point}."
+            f"{one.takes_over} takes over as {merit} if {one.turning_point}."
             if one.turning_point and len(self._arms) > 2  # The first to take over may not be the last.
-            else f"{one.best(self.best)} is the best value if {one.turning_point or one.condition}."
+            else f"{one.best(self.best)} is {merit} if {one.turning_point or one.condition}."
             for one in every[:most]
         ]
         if more := len(every[most:]):
@@ -260,8 +293,8 @@ class Reasons:
         price, tried = self.as_it_stands(self.break_even), len({one.label for one in self.verdict.tried})
         nothing = f"Nothing else changed it, among {spelled(tried, 'assumption')} tried one at a time."
         if self.is_in_doubt:
-            answer = f"{self.best} is the best value only if the doubt proves to be unfounded."
-            return [answer, self.corrected_break_even, price]
+            answer = f"{self.best} is {merit} only if the doubt proves to be unfounded."
+            return list(filter(None, [answer, self.corrected_break_even, price]))
         return list(filter(None, [price, *found, self.turning_thresholds, nothing * (not found)]))
 
 

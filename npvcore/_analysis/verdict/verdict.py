@@ -34,7 +34,7 @@ class Verdict:
         self.equals = appraisal.joint.equals(appraisal.threshold)
         self.best = self.equals[0]
         self.pair = appraisal.headline_pair if appraisal.rivals else (0, 0)
-        self.subject = self.pair[0] if len(analysis.arms) == 2 else self.best
+        self.subject = self.pair[0] if len(analysis.arms) == 2 and not appraisal.cost_decides else self.best
         """The arm that the answer is about."""
 
     @classmethod
@@ -88,6 +88,11 @@ class Verdict:
     def price(self) -> Price:
         return self.analysis.memo.get("price", lambda: Price.of(self.appraisal))
 
+    @property
+    def has_price(self) -> bool:
+        """Where cost decides, a mere change in cost would only repeat the saving."""
+        return self.is_decision and (self.price.is_typed or not self.appraisal.cost_decides)
+
     @cached_property
     def thresholds(self) -> tuple[float, float]:
         """Between which the best arm is so."""
@@ -139,7 +144,7 @@ class Verdict:
     def defaults(self) -> dict[str, bool]:
         """The settings that nobody chose, each with whether it decides the answer."""
         settings, threshold, found = self.analysis.settings, self.appraisal.threshold, {}
-        if self.is_decision and settings.decision.given_threshold is None:
+        if self.is_decision and settings.decision.given_threshold is None and not self.appraisal.is_of_costs:
             low, high = self.thresholds
             found["threshold"] = low > threshold / _OTHER_THRESHOLDS or high < threshold * _OTHER_THRESHOLDS
         if settings.valuation.given_discount_rate is None:

@@ -129,6 +129,8 @@ def _numbers(analysis: Analysis) -> Iterator[WhatIf]:
     ends: list[tuple[Parameter, Point]] = []
     labels = {}
     for parameter, bar in zip(analysis.inputs.table, Sensitivity.of(appraisal).bars, strict=True):
+        if analysis.inputs.is_left_out(parameter):
+            continue
         moved = [
             end for end in bar if end.is_accepted and not np.isclose(end.value, parameter.value, 1e-9, 0)
         ]

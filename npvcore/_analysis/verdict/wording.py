@@ -6,7 +6,7 @@ from npvcore._analysis.results.bases import NAMES
 from npvcore._analysis.verdict.reasons import Reasons, gives, joined
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._decision.joint import NOTHING_UNCERTAIN
-from npvcore._words import capitalised, in_a_row, percent, rounded
+from npvcore._words import capitalised, in_a_row, lowered, percent, rounded
 
 _SURENESS = {
     "confident": "confident",
@@ -29,24 +29,32 @@ class Wording(Reasons):
 
     @property
     def question(self) -> str:
-        arms, span, reference = self._arms, self._analysis.span.in_words, self._analysis.reference
+        arms, over, reference = self._arms, self._over, self._analysis.reference
+        is_of_costs = self._appraisal.is_of_costs
         if len(arms) == 1:
-            return f"What does a patient cost over {span}, and how do they fare?"
-        if not self.verdict.is_decision:
-            return f"How do patients fare on each treatment over {span}?"
+            return f"What does a patient cost{over}{', and how do they fare' * (not is_of_costs)}?"
+        if not (self.verdict.is_decision or is_of_costs):
+            return f"How do patients fare on each treatment{over}?"
         if len(arms) == 2:
-            return f"Is {arms[1 - reference]} worth its cost, compared with {arms[reference]}, over {span}?"
+            new, old = arms[1 - reference], arms[reference]
+            if is_of_costs:
+                return f"Does {new} cost less than {old}{over}?"
+            return f"Is {new} worth its cost, compared with {old}{over and ','}{over}?"
         which = in_a_row(arms) if len(arms) <= 4 else f"{len(arms)} treatments"
-        return f"Which of {which} is the best value over {span}?"
+        return f"Which of {which} is {self._appraisal.merit}{over}?"
 
     @property
     def headline(self) -> str:
+        return joined(self._answer, self.health_left_out)
+
+    @property
+    def _answer(self) -> str:
         if not self.verdict.is_decision:
             return self._result
         if self.is_in_doubt:
             return f"The answer is in doubt. {self.reversal}"
         if other := self.verdict.disagreement:
-            return f"{self._value} But by {NAMES[other.basis]}, {self._arms[other.best]} is the best value."
+            return f"{self._value} But by {NAMES[other.basis]}, {self._arms[other.best]} is {self.merit}."
         topics, unpriced = self.topics, self.verdict.unpriced
         return joined(
             self._value,
@@ -64,6 +72,7 @@ class Wording(Reasons):
         is_decision, analysis = self.verdict.is_decision, self._analysis
         return joined(
             self.chance if is_decision else self._no_decision,
+            self._same_health,
             self.without_the_weight,
             self.corrected_break_even,
             (self.comparison if with_figures else self.by_chance) if is_decision else "",
@@ -73,6 +82,12 @@ class Wording(Reasons):
             analysis.description.extrapolation,
             analysis.description.subject,
         )
+
+    @property
+    def _same_health(self) -> str:
+        if not self.cost_decides or self._appraisal.is_of_costs:
+            return ""
+        return f"Every arm gives the same {self._unit}s, so cost decides, whatever a {self._unit} is worth."
 
     @property
     def caveat(self) -> str:
@@ -101,18 +116,24 @@ class Wording(Reasons):
             self.amount(self.verdict.net_benefit(each)) for each in (self._appraisal.joint.values, outcomes)
         )
         return (
-            f"{opening} does not change the answer, but moves the figures: the net benefit "
+            f"{opening} does not change the answer, but moves the figures: the {self._appraisal.gain} "
             f"goes from {now} to {then}."
         )
 
     @property
     def recommendation(self) -> str:
+        if self.health_left_out and not (self.is_in_doubt or self.verdict.unpriced):
+            return f"Only if the difference in health does not matter, {lowered(self._advice)}"
+        return self._advice
+
+    @property
+    def _advice(self) -> str:
         verdict = self.verdict
         if len(self._arms) == 1:
-            cost, span = float(self._appraisal.joint.values[0, 0]), self._analysis.span.in_words
+            cost = float(self._appraisal.joint.values[0, 0])
             if cost:
                 return (
-                    f"Plan for {'an income of ' * (cost < 0)}{self.amount(abs(cost))} a patient over {span}."
+                    f"Plan for {'an income of ' * (cost < 0)}{self.amount(abs(cost))} a patient{self._over}."
                 )
         if not verdict.is_decision:
             return "Add costs before anything is decided."
@@ -121,7 +142,8 @@ class Wording(Reasons):
         if verdict.unpriced:
             return f"Give {in_a_row(verdict.unpriced)} a price before anything is decided."
         if len(verdict.equals) > 1 and not verdict.disagreement:
-            return f"Choose between {self._equals} on other grounds than value."
+            ground = "cost" if self.cost_decides else "value"
+            return f"Choose between {self._equals} on other grounds than {ground}."
         if other := verdict.disagreement:
             choice = f"between {self._equals}" if len(verdict.equals) > 1 else self.best
             ahead = f"by {NAMES[other.basis]}, {self._arms[other.best]} is ahead"
@@ -140,39 +162,41 @@ class Wording(Reasons):
 
     @property
     def chance(self) -> str:
-        verdict, at = self.verdict, f"At {self.threshold}"
+        verdict, merit = self.verdict, self.merit
+        at = "On cost alone" if self.cost_decides else f"At {self.threshold}"
         if (corrected := verdict.corrected) is not None:  # A chance that ignores the doubt would mislead.
             now, then = self.amount(verdict.lead(verdict.best)), self.amount(corrected.lead(self.best))
             return (
-                f"{at}, correcting for {self.doubt} takes the net benefit of {self.best} from {now} to "
-                f"{then}."
+                f"{at}, correcting for {self.doubt} takes the {self._appraisal.gain} of {self.best} from "
+                f"{now} to {then}."
             )
         if len(verdict.equals) > 1:
-            return f"{at}, {self._equals} are equally good value."
+            return f"{at}, {self._tie}"
         if verdict.chance is None:
-            return f"{at}, {self.best} is the best value."
+            return f"{at}, {self.best} is {merit}."
         chance = f"(chance {percent(verdict.chance)})"
         if verdict.is_close:
-            odds = f"its chance of being the best value is {percent(verdict.chance)}"
+            odds = f"its chance of being {merit} is {percent(verdict.chance)}"
             return f"{at}, {self.best} comes out ahead, but the evidence is weak: {odds}."
         if not verdict.not_ruled_out:
-            return f"{at}, {self.best} is the best value {chance}."
+            return f"{at}, {self.best} is {merit} {chance}."
         others = " or ".join(self._arms[arm] for arm in verdict.not_ruled_out)
         source = "data" if self._analysis.description.is_of_data else "inputs"
-        return (
-            f"{at}, {self.best} is probably the best value {chance}, but the {source} do not rule out "
-            f"{others}."
-        )
+        return f"{at}, {self.best} is probably {merit} {chance}, but the {source} do not rule out {others}."
 
     @property
     def _equals(self) -> str:
         return in_a_row([self._arms[arm] for arm in self.verdict.equals])
 
     @property
+    def _tie(self) -> str:
+        return f"{self._equals} {'cost the same' if self.cost_decides else 'are equally good value'}."
+
+    @property
     def _value(self) -> str:
         verdict, price = self.verdict, self.verdict.price
         if len(verdict.equals) > 1:
-            return f"{self._equals} are equally good value."
+            return self._tie
         is_hedged = verdict.chance is not None and verdict.not_ruled_out and not verdict.is_close
         value = (
             "the best value"
@@ -180,28 +204,36 @@ class Wording(Reasons):
             else f"{'not ' * (verdict.subject != verdict.best)}good value"
         )
         at = f" at {price.now_in_words}{price.per}" * (price.is_typed and price.arm == verdict.subject)
+        if self.cost_decides:
+            value = self.merit if len(self._arms) > 2 else f"cheaper than {self._arms[1 - verdict.best]}"
+            at = f", by {self.amount(verdict.lead(verdict.best))} a patient"
         opening = "On weak evidence, " * verdict.is_close
         return f"{opening}{self._arms[verdict.subject]} is {'probably ' * bool(is_hedged)}{value}{at}."
 
     @property
     def _result(self) -> str:
-        (b, a), span, unit = self.verdict.pair, self._analysis.span.in_words, self._unit
+        (b, a), over, unit = self.verdict.pair, self._over, self._unit
+        if self._appraisal.is_of_costs and not self._analysis.has_costs:
+            return "No costs are given yet."
         if b != a:
             gain = self._appraisal.joint.increment(b, a).value[1]
             than = "than" if gain else "as"
-            return (
-                f"Over {span}, a patient on {self._arms[b]} has {gives(gain)} {unit}s {than} one on "
-                f"{self._arms[a]}."
+            return capitalised(
+                f"{over.strip()}{over and ', '}a patient on {self._arms[b]} has {gives(gain)} {unit}s {than} "
+                f"one on {self._arms[a]}."
             )
         cost, effect = self._appraisal.joint.values[0]
         who = "A patient" if self._arms[0] == "All" else f"A patient on {self._arms[0]}"
         if not self._analysis.has_costs:
-            return f"{who} has {rounded(effect)} {unit}s over {span} on average."
+            return f"{who} has {rounded(effect)} {unit}s{over} on average."
         amount = f"costs {self.amount(cost)}" if cost >= 0 else f"brings in a net {self.amount(-cost)}"
-        return f"{who} {amount} over {span} on average, and has {rounded(effect)} {unit}s."
+        health = f", and has {rounded(effect)} {unit}s" * (not self._appraisal.is_of_costs)
+        return f"{who} {amount}{over} on average{health}."
 
     @property
     def _no_decision(self) -> str:
         if len(self._arms) == 1:
             return "There is one arm, so there is nothing to compare it with."
+        if self._appraisal.is_of_costs:
+            return "So there is nothing to compare."
         return joined(self.by_chance, "No costs are given yet, so value for money cannot be judged.")

@@ -23,6 +23,10 @@ HELP = {
         "Incremental net monetary benefit: the health gained, at the willingness to pay, less the "
         "incremental cost. Above zero is good value."
     ),
+    "saving": "How much less the cheaper arm costs per patient, discounted to the start.",
+    "cheapest": "The share of the probabilistic sensitivity analysis's draws in which no arm costs less.",
+    "effect": "What the arms are compared by, besides cost. Costs alone is a cost-minimisation analysis, "
+    "which suits arms that are known to be equally good for patients.",
     "patients": "Everyone in the data, censored or not.",
     "utility": "What a year in the state is worth: 1 is full health and 0 is dead.",
     "formula": "A number, or a formula such as 1200 / 12 or dose * price, with names on the Parameters page.",

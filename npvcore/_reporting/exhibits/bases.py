@@ -3,7 +3,7 @@
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.bases import NAMES, estimates_by
 from npvcore._decision.frontier import Standing, frontier
-from npvcore._reporting.exhibits.decision import effects_title
+from npvcore._reporting.exhibits.decision import best_title, effect_columns
 from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
@@ -31,10 +31,11 @@ def bases_table(appraisal: Appraisal) -> Table:
         Column("By", bases),
         Column("Arm", arms),
         Column("Cost", costs, money),
-        Column(effects_title(appraisal), effects),
+        *effect_columns(appraisal, effects),
     ]
     if appraisal.rivals and analysis.has_costs:
-        columns += [Column(f"Cost per {appraisal.unit} (ICER)", ratios, money), Column("Best value", best)]
+        columns += [Column(f"Cost per {appraisal.unit} (ICER)", ratios, money)] * (not appraisal.is_of_costs)
+        columns.append(Column(best_title(appraisal), best))
     note = (
         "The two differ where the results are curved in an uncertain number, or its draws are not centred "
         "on its value. Agencies ask for the mean, as "

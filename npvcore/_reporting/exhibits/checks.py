@@ -223,7 +223,7 @@ def _rivals(analysis: Analysis) -> list[Chart]:
             found = Estimate.joined(*(outcomes[row] for outcomes in side.outcomes))
             series.append(Series.intervals(name, colour, found))
         charts.append(Chart(f"{axis.title} by each method", axis, Axis(), series, analysis.arms))
-    return charts
+    return charts[: 1 if appraisal.is_of_costs else 2]
 
 
 _PICTURES: dict[str, Callable[[Analysis], list[Chart]]] = {

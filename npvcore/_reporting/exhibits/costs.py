@@ -49,11 +49,15 @@ _NO_TREE = Need(
 )
 
 
+def health_columns(analysis: Analysis, qalys: Estimate, life_years: Estimate) -> list[Column]:
+    """Those that there are. In states with no utility, every year counts as a QALY."""
+    has_qalys = analysis.has_qalys or (analysis.has_life_years and analysis.model.states is not None)
+    return [Column("QALYs", qalys)] * has_qalys + [Column("Life-years", life_years)] * analysis.has_life_years
+
+
 @exhibit()
 def outcomes_table(analysis: Analysis) -> Table:
-    npv, qaly, life_years = (
-        Estimate.joined(*(of_arm[row] for of_arm in analysis.outcomes)) for row in range(3)
-    )
+    npv, *health = (Estimate.joined(*(of_arm[row] for of_arm in analysis.outcomes)) for row in range(3))
     sizes = (
         [Column("Patients", [size or "External comparator" for size in analysis.patients], count)]
         if analysis.has_records
@@ -63,11 +67,10 @@ def outcomes_table(analysis: Analysis) -> Table:
         Column("Arm", analysis.arms),
         *sizes,
         Column("Cost (NPV)", npv, Style(analysis).money),
-        Column("QALYs", qaly),
-        Column("Life-years", life_years),
+        *health_columns(analysis, *health),
     ]
     note = f"Means up to the horizon. {discounting(analysis.settings.valuation)}"
-    return Table("Cost and health per patient", columns, note)
+    return Table(f"Cost{' and health' * (not analysis.compares_costs_alone)} per patient", columns, note)
 
 
 @exhibit()

@@ -13,11 +13,11 @@ from npvcore._decision.frontier import Standing
 from npvcore._decision.joint import NOTHING_UNCERTAIN, Increment
 from npvcore._errors import InputError
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
-from npvcore._reporting.exhibits.exhibit import RIVALS, STATES, exhibit
+from npvcore._reporting.exhibits.exhibit import HEALTH, RIVALS, STATES, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, share
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import in_digits, money
+from npvcore._words import capitalised, in_digits, money
 
 _CLOUD_POINTS = 500
 _STATUS = {
@@ -43,13 +43,28 @@ def effects_title(appraisal: Appraisal) -> str:
     return "QALYs" if appraisal.unit == "QALY" else "Life-years"
 
 
+def effect_columns(appraisal: Appraisal, effects: Sequence[float] | Floats | Estimate) -> list[Column]:
+    """One, or none where costs alone are compared."""
+    return [Column(effects_title(appraisal), effects)] * (not appraisal.is_of_costs)
+
+
+def best_title(appraisal: Appraisal) -> str:
+    return capitalised(appraisal.merit.removeprefix("the "))
+
+
+def at_threshold(appraisal: Appraisal) -> str:
+    """To follow "the best value"."""
+    at = f" at {Style(appraisal.analysis).money(appraisal.threshold)} per {appraisal.unit}"
+    return at * (not appraisal.is_of_costs)
+
+
 def incremental_columns(
     appraisal: Appraisal, cost: Floats | Estimate, effect: Floats | Estimate
 ) -> list[Column]:
     return [
         Column("Incremental cost", cost, Style(appraisal.analysis).money, released="Extra cost"),
         Column(f"Incremental {appraisal.unit}s", effect, released=f"Extra {appraisal.unit}s"),
-    ]
+    ][: 1 if appraisal.is_of_costs else 2]
 
 
 def icer_column(appraisal: Appraisal, ratios: Sequence[float | str | None], against: str = "") -> Column:
@@ -61,6 +76,8 @@ def icer_column(appraisal: Appraisal, ratios: Sequence[float | str | None], agai
 def incremental_table(appraisal: Appraisal) -> Table:
     style, standings, joint = Style(appraisal.analysis), appraisal.standings, appraisal.joint
     order = [standing.arm for standing in standings]
+    if appraisal.is_of_costs:
+        return _from_the_cheapest(appraisal, order)
 
     def step(standing: Standing) -> Floats:
         return (
@@ -88,24 +105,41 @@ def incremental_table(appraisal: Appraisal) -> Table:
     )
 
 
+def _from_the_cheapest(appraisal: Appraisal, order: list[int]) -> Table:
+    money, joint = Style(appraisal.analysis).money, appraisal.joint
+    more = Estimate.joined(*(joint.increment(arm, order[0]).combine(np.eye(2)[:1]) for arm in order))
+    columns = [
+        Column("Arm", [appraisal.arms[arm] for arm in order]),
+        Column("Cost", joint.values[order, 0], money),
+        Column("More than the cheapest", more.blanked(np.arange(len(order)) == 0), money),
+    ]
+    if joint.draws is not None:
+        chances = joint.acceptability(np.zeros(1))[0][0]
+        columns.append(Column("Chance of being the cheapest", chances[order], share))
+    return Table("Costs compared", columns, "Per patient, from the cheapest up.")
+
+
 @exhibit(RIVALS, of=Appraisal.of)
 def reference_table(appraisal: Appraisal) -> Table:
     style, increments = Style(appraisal.analysis), _increments(appraisal)
     cost, effect = (Estimate.joined(*(extra.combine(row) for extra in increments)) for row in np.eye(2))
     benefit = Estimate.joined(*(extra.net_benefit(np.array([appraisal.threshold])) for extra in increments))
+    title = "Each arm against the reference"
+    columns = [
+        Column("Comparison", [versus(appraisal, arm) for arm in appraisal.rivals]),
+        *incremental_columns(appraisal, cost, effect),
+    ]
+    if appraisal.is_of_costs:
+        return Table(title, columns, "Below zero, the arm saves money.")
     return Table(
-        "Each arm against the reference",
-        [
-            Column("Comparison", [versus(appraisal, arm) for arm in appraisal.rivals]),
-            *incremental_columns(appraisal, cost, effect),
-            Column("Net benefit", benefit, style.money),
-        ],
+        title,
+        [*columns, Column("Net benefit", benefit, style.money)],
         f"Net benefit (INMB) is the incremental {appraisal.unit}s at {style.money(appraisal.threshold)} "
         "each, less the incremental cost. Above zero, the arm is worth its cost.",
     )
 
 
-@exhibit(RIVALS, of=Appraisal.of)
+@exhibit(RIVALS, HEALTH, of=Appraisal.of)
 def ratio_table(appraisal: Appraisal) -> Table:
     style, increments = Style(appraisal.analysis), _increments(appraisal)
     columns = [
@@ -151,7 +185,7 @@ def on_the_contest(appraisal: Appraisal) -> str:
     )
 
 
-@exhibit(RIVALS, of=Appraisal.of)
+@exhibit(RIVALS, HEALTH, of=Appraisal.of)
 def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True) -> Chart:
     """Every arm against the one that the verdict compares with: of three or more, a neighbour of the best."""
     style = Style(appraisal.analysis)
@@ -200,7 +234,7 @@ def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True
     )
 
 
-@exhibit(RIVALS, of=Appraisal.of)
+@exhibit(RIVALS, HEALTH, of=Appraisal.of)
 def benefit_by_threshold_chart(appraisal: Appraisal) -> Chart:
     estimates = [extra.net_benefit(appraisal.thresholds) for extra in _increments(appraisal)]
     return _benefit_chart(
@@ -224,7 +258,7 @@ def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
     )
 
 
-@exhibit(RIVALS, of=Appraisal.of)
+@exhibit(RIVALS, HEALTH, of=Appraisal.of)
 def acceptability_chart(appraisal: Appraisal) -> Chart:
     if appraisal.joint.draws is None:
         return Chart("Acceptability curves (CEAC)", Axis(), Axis(), [])
@@ -256,7 +290,7 @@ def acceptability_chart(appraisal: Appraisal) -> Chart:
     )
 
 
-@exhibit(RIVALS, of=Appraisal.of)
+@exhibit(RIVALS, HEALTH, of=Appraisal.of)
 def information_chart(appraisal: Appraisal) -> Chart:
     series = [
         Series("Value of perfect information", "#5E6FB5", appraisal.thresholds, appraisal.acceptability[1])
@@ -267,7 +301,7 @@ def information_chart(appraisal: Appraisal) -> Chart:
     return Chart(title, _willingness(appraisal), y, series, rules=[_chosen(appraisal)], note=note)
 
 
-@exhibit(RIVALS, of=Appraisal.of)
+@exhibit(RIVALS, HEALTH, of=Appraisal.of)
 def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
     estimates = [extra.net_benefit(appraisal.thresholds) for extra in _increments(appraisal)]
     return _benefit_table(appraisal, Column("Willingness to pay", appraisal.thresholds), estimates)
@@ -288,13 +322,15 @@ def draws_table(appraisal: Appraisal) -> Table:
     cost, effect = appraisal.joint.draws.reshape(-1, 2).T
     draw = Column("Draw", np.repeat(np.arange(count) + 1, arms).tolist())
     arm = Column("Arm", appraisal.arms * count)
-    return Table("Draws", [draw, arm, Column("Cost", cost), Column(effects_title(appraisal), effect)])
+    return Table("Draws", [draw, arm, Column("Cost", cost), *effect_columns(appraisal, effect)])
 
 
 @exhibit(RIVALS, of=Appraisal.of)
 def acceptability_table(appraisal: Appraisal, thresholds: Floats | None = None) -> Table:
     style = Style(appraisal.analysis)
-    if thresholds is None:
+    if appraisal.is_of_costs:
+        thresholds = np.zeros(1)
+    elif thresholds is None:
         thresholds = (appraisal.threshold or appraisal.thresholds[-1] / 2) * np.linspace(0, 2, 5)
     chances, information = appraisal.joint.acceptability(thresholds)
     columns = [
@@ -306,8 +342,12 @@ def acceptability_table(appraisal: Appraisal, thresholds: Floats | None = None) 
         ),
         Column("EVPI per patient", information, style.money, released="Value of information per patient"),
     ]
+    first = int(appraisal.is_of_costs)
     if appraisal.joint.draws is None:
-        return Table("The best arm", columns[:2], NOTHING_UNCERTAIN)
+        return Table("The best arm", columns[first:2], NOTHING_UNCERTAIN)
+    if appraisal.is_of_costs:
+        note = "The EVPI is the most that further research could save, for each patient affected."
+        return Table("Chance of being the cheapest, and value of information", columns[first:], note)
     return Table("Acceptability and value of information", columns)
 
 
@@ -334,7 +374,8 @@ def _chosen(appraisal: Appraisal) -> Rule:
 
 def _benefit_table(appraisal: Appraisal, first: Column, estimates: list[Estimate]) -> Table:
     pairs = zip(appraisal.rivals, estimates, strict=True)
-    return Table("Net benefit", [first, *(Column(versus(appraisal, arm), values) for arm, values in pairs)])
+    columns = [Column(versus(appraisal, arm), values) for arm, values in pairs]
+    return Table(capitalised(appraisal.gain), [first, *columns])
 
 
 def _benefit_chart(
@@ -345,8 +386,8 @@ def _benefit_chart(
         Series.band(versus(appraisal, arm), style.arms[arm], x, band)
         for arm, band in zip(appraisal.rivals, estimates, strict=True)
     ]
-    y = style.money_axis(series[0].name if len(series) == 1 else "Net benefit per patient")
-    note = "Above zero, the arm is worth its cost." + " Bands are 95% intervals." * (
-        appraisal.joint.draws is not None
-    )
-    return Chart(f"Net benefit against {against}", axis, y, series, rules=[Rule("y", 0), *rules], note=note)
+    gain = capitalised(appraisal.gain)
+    y = style.money_axis(series[0].name if len(series) == 1 else f"{gain} per patient")
+    note = f"Above zero, the arm {'saves money' if appraisal.is_of_costs else 'is worth its cost'}."
+    note += " Bands are 95% intervals." * (appraisal.joint.draws is not None)
+    return Chart(f"{gain} against {against}", axis, y, series, rules=[Rule("y", 0), *rules], note=note)

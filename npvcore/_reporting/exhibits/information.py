@@ -108,4 +108,6 @@ def _parts(information: Information) -> list[tuple[str, float]]:
 
 def _at(information: Information) -> str:
     appraisal = information.appraisal
+    if appraisal.is_of_costs:
+        return "In money saved"
     return f"At {Style(information.analysis).money(appraisal.threshold)} per {appraisal.unit}"

@@ -41,7 +41,8 @@ class _Input(NamedTuple):
 @exhibit()
 def inputs_table(analysis: Analysis, in_full: bool = False) -> Table:
     """Every number that was typed. ``in_full``, an input's meaning and unit have columns of their own."""
-    rows = [row for parameter in analysis.inputs.table for row in _rows(analysis, parameter)]
+    counted = (one for one in analysis.inputs.table if not analysis.inputs.is_left_out(one))
+    rows = [row for parameter in counted for row in _rows(analysis, parameter)]
     rows += _unvaried(analysis.settings)
     if in_full:
         first = [

@@ -11,7 +11,7 @@ from npvcore._decision.joint import Increment
 from npvcore._reporting.exhibits.decision import limits, versus
 from npvcore._reporting.table import Format
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import capitalised, rounded
+from npvcore._words import capitalised, percent, rounded
 
 
 class Figure(NamedTuple):
@@ -34,14 +34,33 @@ def key_figures(said: Wording) -> tuple[str, list[Figure]]:
     )
     if said.weighting and said.verdict.is_decision:
         whom += f" The net benefit is at {said.threshold}."
-    return whom, _comparison(said)
+    return whom, _costs(said) if said.cost_decides else _comparison(said)
+
+
+def _costs(said: Wording) -> list[Figure]:
+    verdict, analysis, amount = said.verdict, said.verdict.analysis, said.amount
+    joint = verdict.appraisal.joint
+    cheaper, dearer = sorted(verdict.pair, key=lambda arm: joint.values[arm, 0])
+    saving = joint.increment(dearer, cheaper).combine(np.eye(2))[0]
+    figures = [
+        Figure(f"Cost on {analysis.arms[arm]}", *_with_interval(analysis.outcomes[arm][0], amount), "npv")
+        for arm in (cheaper, dearer)
+    ]
+    figures.append(Figure("Saving", *_with_interval(saving, amount), "saving"))
+    if verdict.chance is not None:
+        figures.append(Figure("Chance of being cheapest", percent(verdict.chance), said.best, "cheapest"))
+    return figures
 
 
 def _one_arm(appraisal: Appraisal, amount: Format) -> list[Figure]:
     analysis, outcomes = appraisal.analysis, appraisal.analysis.outcomes[0]
-    figures = [Figure("Cost per patient", *_with_interval(outcomes[0], amount), "npv")] * analysis.has_costs
+    figures = [Figure("Cost per patient", *_with_interval(outcomes[0], amount), "npv")] * (
+        analysis.has_costs or appraisal.is_of_costs
+    )
     figures += [Figure("QALYs", *_with_interval(outcomes[1], rounded), "qaly")] * (appraisal.unit == "QALY")
-    figures.append(Figure("Life-years", *_with_interval(outcomes[2], rounded), "life-year"))
+    figures += [
+        Figure("Life-years", *_with_interval(outcomes[2], rounded), "life-year")
+    ] * analysis.has_life_years
     if analysis.has_records:
         figures.append(Figure("Patients", f"{len(analysis.records.histories):,}", "", "patients"))
     return figures

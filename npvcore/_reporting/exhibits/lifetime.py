@@ -14,8 +14,11 @@ from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
 from npvcore._errors import InputError, Remedy
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series, spans, visible
+from npvcore._reporting.exhibits.costs import health_columns
 from npvcore._reporting.exhibits.decision import (
-    effects_title,
+    at_threshold,
+    best_title,
+    effect_columns,
     icer_column,
     incremental_columns,
     ratio_cell,
@@ -25,7 +28,7 @@ from npvcore._reporting.exhibits.exhibit import CURVES, RECORDS, STATES, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, share
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import capitalised, duration, family_label, in_a_row, lowered, money, rounded
+from npvcore._words import capitalised, duration, family_label, in_a_row, lowered, rounded
 
 GENERAL, _LIKE = "General population", "People like those in "
 _MILESTONES = np.array([5.0, 10.0, 20.0])
@@ -35,9 +38,13 @@ _ALIVE = Axis("Alive", is_percent=True, range=(0, 1.02))
 def share_sentence(analysis: Analysis) -> str:
     """How much of the gain, or of one arm's effect, lies past the data."""
     (whole, later), unit = alternatives.past_the_data(analysis), Appraisal.of(analysis).unit
-    subject = f"the difference in {unit}s" if len(analysis.arms) > 1 else f"a patient's {unit}s"
+    measure = "cost" if analysis.compares_costs_alone else f"{unit}s"
+    subject = f"the difference in {measure}" if len(analysis.arms) > 1 else f"a patient's {measure}"
     if whole and 0 <= later / whole <= 1:
         return f"{later / whole:.0%} of {subject} is extrapolated, and was not seen in the study."
+    if analysis.compares_costs_alone:
+        amount = Style(analysis).money
+        return f"The difference is {amount(whole - later)} in the study, and {amount(later)} after it."
     return (
         f"The difference is {rounded(whole - later, 2)} {unit}s in the study, and {rounded(later, 2)} after "
         "it."
@@ -79,12 +86,14 @@ def choices_chart(analysis: Analysis) -> Chart:
     values = np.array([_cost_and_effect(appraisal, one) for one in (analysis, *(one for _, one in others))])
     if appraisal.rivals and analysis.has_costs:
         now, *shown = _difference(appraisal, values) @ [-1, appraisal.threshold]
-        axis, rules = style.money_axis("Net benefit per patient"), [Rule("x", 0)]
+        axis, rules = style.money_axis(f"{capitalised(appraisal.gain)} per patient"), [Rule("x", 0)]
         title = f"What the decision hangs on: {versus(appraisal, *appraisal.headline_pair)}"
         note = "Each bar changes one choice. A bar that crosses zero would change the decision."
     else:
-        now, *shown = _difference(appraisal, values)[:, 1] if appraisal.rivals else values[:, 0, 1]
+        each = _difference(appraisal, values) if appraisal.rivals else values[:, 0]
+        now, *shown = each[:, int(not appraisal.is_of_costs)]
         axis = Axis(f"Incremental {appraisal.unit}s" if appraisal.rivals else f"{appraisal.unit}s")
+        axis = style.money_axis("Cost per patient") if appraisal.is_of_costs else axis
         rules = []
         title, note = "What the result hangs on", "Each bar changes one choice."
     labels, low, high = spans(zip((label for label, _ in others), shown, strict=True), now)
@@ -131,16 +140,19 @@ def families_table(analysis: Analysis) -> Table:
         ratios = [ratio_cell(appraisal, joint.increment(*appraisal.headline_pair)) for joint in joints]
         columns += incremental_columns(appraisal, extra[:, 0], extra[:, 1])
         if analysis.has_costs:
-            columns.append(icer_column(appraisal, ratios))
+            columns += [icer_column(appraisal, ratios)] * (not appraisal.is_of_costs)
             columns.append(
-                Column("Best value", [analysis.arms[joint.best(appraisal.threshold)] for joint in joints])
+                Column(
+                    best_title(appraisal),
+                    [analysis.arms[joint.best(appraisal.threshold)] for joint in joints],
+                )
             )
-        at = money(appraisal.threshold, style.currency, 9)
-        notes.append(f"{versus(appraisal, *appraisal.headline_pair)}, at {at} per {appraisal.unit}.")
+        at = at_threshold(appraisal)
+        notes.append(f"{versus(appraisal, *appraisal.headline_pair)}{at and ','}{at}.")
     else:
         columns += [
             Column("Cost", values[:, 0, 0], style.money),
-            Column(effects_title(appraisal), values[:, 0, 1]),
+            *effect_columns(appraisal, values[:, 0, 1]),
         ]
     families = alternatives.by_family(analysis)
     if unusable := [family_label(str(one.family)) for one in families if one.analysis is None]:
@@ -216,8 +228,7 @@ def back_test_table(test: BackTest) -> Table:
         Column("Source", ["Extrapolated", "Seen"] * len(arms)),
         Column("Alive at the end", alive, share),
         Column("Cost", cost, Style(test.seen).money),
-        Column("QALYs", qalys),
-        Column("Life-years", years),
+        *health_columns(test.seen, qalys, years),
     ]
     note = (
         f"From the first {duration(test.cut, 3)} to {duration(test.seen.horizon, 3)}. A good result says "
@@ -247,7 +258,7 @@ def _every(analysis: Analysis) -> dict[str, Analysis]:
 
 
 def _cost_and_effect(appraisal: Appraisal, analysis: Analysis) -> Floats:
-    return alternatives.outcomes(analysis)[:, [0, appraisal.effect_row]]
+    return appraisal.analysis.inputs.compared(alternatives.outcomes(analysis))
 
 
 def _difference(appraisal: Appraisal, values: Floats) -> Floats:

@@ -12,12 +12,19 @@ from npvcore._arrays import Floats, denoised
 from npvcore._errors import listing
 from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
-from npvcore._reporting.exhibits.decision import effects_title, icer_column, ratio_cell, versus
+from npvcore._reporting.exhibits.decision import (
+    at_threshold,
+    best_title,
+    effect_columns,
+    icer_column,
+    ratio_cell,
+    versus,
+)
 from npvcore._reporting.exhibits.exhibit import RIVALS, exhibit, headline_pair
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import exact_money, in_digits, spelled
+from npvcore._words import capitalised, exact_money, in_digits, spelled
 
 _MOST_BARS = 14
 BY_DRAWS = (
@@ -31,20 +38,20 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     order, ends, base = _ranked(appraisal, b, a)
     low, high = (end(np.nan_to_num(ends, nan=base), axis=1, initial=base) for end in (np.min, np.max))
     drawn = visible(low, high)
-    order = [row for row in order if drawn[row]][:_MOST_BARS]
+    count, order = len(order), [row for row in order if drawn[row]][:_MOST_BARS]
     inputs = [appraisal.analysis.inputs.table[row] for row in order]
     labels = [one.meaning or one.label for one in inputs]
     series = [
         Series("At the low value", "#88CCEE", ends[order, 0], style="bars"),
         Series("At the high value", "#CC6677", ends[order, 1], style="bars"),
     ] * bool(order)
-    x = Style(appraisal.analysis).money_axis("Net benefit per patient")
+    x = Style(appraisal.analysis).money_axis(f"{capitalised(appraisal.gain)} per patient")
     outcome = "change the decision" if (b, a) == appraisal.headline_pair else "reverse this comparison"
     note = (
         "A tornado, or deterministic one-way sensitivity analysis: each bar moves one input across its range."
     )
     note += f" A bar that crosses zero would {outcome}."
-    if left := len(ends) - len(order):
+    if left := count - len(order):
         note += f" Not drawn: {spelled(left, 'input')} of less weight."
     note = _with_caveats(note, appraisal)
     title = f"What matters most: {versus(appraisal, b, a)}"
@@ -64,17 +71,18 @@ def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     order, ends, _ = _ranked(appraisal, b, a)
     rows = [appraisal.analysis.inputs.table[row] for row in order]
     bars = [Sensitivity.of(appraisal).bars[row] for row in order]
-    money = Style(appraisal.analysis).money
+    money, gain = Style(appraisal.analysis).money, capitalised(appraisal.gain)
     columns = [
         *naming_columns(rows),
         Column("Value", [parameter.value for parameter in rows], in_digits),
         Column("Low", [low.value for low, _ in bars], in_digits),
         Column("High", [high.value for _, high in bars], in_digits),
-        Column("Net benefit at low", ends[order, 0], money),
-        Column("Net benefit at high", ends[order, 1], money),
+        Column(f"{gain} at low", ends[order, 0], money),
+        Column(f"{gain} at high", ends[order, 1], money),
     ]
-    measured = " A measured utility moves across its 95% interval." * appraisal.analysis.layout.is_measured
-    note = f"Net benefit of {versus(appraisal, b, a)}.{measured}"
+    is_measured = appraisal.analysis.layout.is_measured and not appraisal.is_of_costs
+    measured = " A measured utility moves across its 95% interval." * is_measured
+    note = f"{gain} of {versus(appraisal, b, a)}.{measured}"
     note = _with_caveats(note, appraisal)
     if any(parameter.ends == (0, 0) for parameter in rows):
         note += " A value of 0 has no usual range, so it is varied only if you give it one."
@@ -99,9 +107,8 @@ def break_even_table(appraisal: Appraisal) -> Table:
             Column("Now", [row.parameter.value for row in rows], price),
             Column("Break-even", [row.break_even for row in rows], money),
         ],
-        f"Below its break-even price, an arm is the best value at {money(appraisal.threshold)} per "
-        f"{appraisal.unit}. A negative one means that it would not be, even if that item were free."
-        + "".join(remarks),
+        f"Below its break-even price, an arm is {appraisal.merit}{at_threshold(appraisal)}. A negative one "
+        f"means that it would not be, even if that item were free.{''.join(remarks)}",
     )
 
 
@@ -114,7 +121,7 @@ def missing_shift_table(appraisal: Appraisal) -> Table:
             "Shift in utility", [row.shift for row in rows], lambda shift: f"{shift:+.2f}".replace("-", "−")
         ),
         Column(
-            "Best value beyond it",
+            f"{best_title(appraisal)} beyond it",
             ["No shift up to 1 changes it" if row.rival is None else arms[row.rival] for row in rows],
         ),
     ]
@@ -146,19 +153,19 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
             costs.append(outcome.outcomes[arm][0])
             effects.append(outcome.outcomes[arm][appraisal.effect_row])
             ratios.append(None if is_reference else ratio_cell(main, increment))
-            benefit = increment.net_benefit(np.array([appraisal.threshold]))
+            benefit = increment.net_benefit(np.array([appraisal.threshold * (not main.is_of_costs)]))
             benefits.append(benefit.blanked(np.array(is_reference)))
     against = f"vs {analysis.arms[analysis.reference]}"
     columns = [
         Column(kind[:-1].capitalize(), names),
         Column("Arm", arms),
         Column("Cost", Estimate.joined(*costs), money),
-        Column(effects_title(main), Estimate.joined(*effects)),
-        icer_column(main, ratios, against),
-        Column(f"Net benefit {against}", Estimate.joined(*benefits), money),
+        *effect_columns(main, Estimate.joined(*effects)),
     ]
-    title = f"{kind.capitalize()} side by side"
-    return Table(title, columns if len(analysis.arms) > 1 else columns[:4], " ".join(remarks))
+    if main.rivals:
+        columns += [icer_column(main, ratios, against)] * (not main.is_of_costs)
+        columns.append(Column(f"{capitalised(main.gain)} {against}", Estimate.joined(*benefits), money))
+    return Table(f"{kind.capitalize()} side by side", columns, " ".join(remarks))
 
 
 def by_weight(appraisal: Appraisal) -> list[Parameter]:
@@ -198,4 +205,5 @@ def _ranked(appraisal: Appraisal, b: int, a: int) -> tuple[list[int], Floats, fl
     base = float(gain(appraisal.joint.net_benefit(appraisal.threshold)))
     ends = gain(Sensitivity.of(appraisal).tornado)
     width = np.ptp(np.column_stack([np.nan_to_num(ends, nan=base), np.full(len(ends), base)]), axis=1)
-    return np.argsort(-width, kind="stable").tolist(), ends, base
+    inputs, order = appraisal.analysis.inputs, np.argsort(-width, kind="stable").tolist()
+    return [row for row in order if not inputs.is_left_out(inputs.table[row])], ends, base

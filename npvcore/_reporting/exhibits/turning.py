@@ -12,11 +12,12 @@ from npvcore._analysis.results.two_way import NO_ARM, TwoWay
 from npvcore._arrays import Floats
 from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.chart import Axis, Chart, Series
+from npvcore._reporting.exhibits.decision import best_title
 from npvcore._reporting.exhibits.exhibit import RIVALS, Choices, exhibit
 from npvcore._reporting.exhibits.sensitivity import BY_DRAWS, naming_columns
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
-from npvcore._words import in_digits, lowered
+from npvcore._words import capitalised, in_digits, lowered
 
 _REFUSED = "Not possible"
 
@@ -24,7 +25,8 @@ _REFUSED = "Not possible"
 @exhibit(RIVALS, of=Appraisal.of)
 def turning_table(appraisal: Appraisal) -> Table:
     """First the inputs whose turning value is nearest, for the width of their range."""
-    table = appraisal.analysis.inputs.table
+    inputs = appraisal.analysis.inputs
+    table = [one for one in inputs.table if not inputs.is_left_out(one)]
     turns = turning_values(appraisal, table)
     values = np.array([turn.value if turn else np.nan for turn in turns])
     reach = np.array([_reach(parameter, value) for parameter, value in zip(table, values, strict=True)])
@@ -35,13 +37,14 @@ def turning_table(appraisal: Appraisal) -> Table:
         *naming_columns([table[row] for row in order]),
         Column("Value", [table[row].value for row in order], in_digits),
         Column("Turns at", values[order], _to_four_figures),
-        Column("Best value beyond it", [rivals[row] for row in order]),
+        Column(f"{best_title(appraisal)} beyond it", [rivals[row] for row in order]),
         Column("Within its range", [within[row] for row in order]),
     ]
     best = appraisal.arms[appraisal.joint.best(appraisal.threshold)]
     note = (
-        f"A threshold analysis: the nearest value at which {best} stops being the best value, with all else "
-        "as typed. Every value that the model accepts counts, likely or not."
+        f"{'The' if appraisal.is_of_costs else 'A threshold analysis: the'} nearest value at which {best} "
+        f"stops being {appraisal.merit}, with all else as typed. Every value that the model accepts counts, "
+        "likely or not."
     )
     return Table("The value at which the decision turns", columns, _with_caveat(note, appraisal))
 
@@ -66,7 +69,7 @@ def two_way_chart(appraisal: Appraisal, first: str, second: str) -> Chart:
         for arm, (name, colour) in looks.items()
         if arm in found.best
     ]
-    note = "A two-way sensitivity analysis: the colour shows the best value, with all else as typed."
+    note = f"A two-way sensitivity analysis: the colour shows {appraisal.merit}, with all else as typed."
     if len(series) == 1:
         note += f" It is {series[0].name} throughout."
     if NO_ARM in found.best:
@@ -78,21 +81,27 @@ def two_way_chart(appraisal: Appraisal, first: str, second: str) -> Chart:
     x, y = (_axis(appraisal.analysis, *each) for each in zip(found.inputs, found.values, strict=True))
     names = [_in_a_title(one) for one in found.inputs]
     return Chart(
-        f"The best value by {names[0]} and {names[1]}", x, y, series, note=_with_caveat(note, appraisal)
+        f"{capitalised(appraisal.merit)} by {names[0]} and {names[1]}",
+        x,
+        y,
+        series,
+        note=_with_caveat(note, appraisal),
     )
 
 
 @exhibit(RIVALS, of=Appraisal.of)
 def two_way_table(appraisal: Appraisal) -> Table:
     """A row for each cell of each map of ``decision.two_way``."""
-    names = ["First input", "First value", "Second input", "Second value", "Best value"]
-    names += [f"Net benefit of {arm}" for arm in appraisal.arms]
+    names = ["First input", "First value", "Second input", "Second value", best_title(appraisal)]
+    figure, sign = ("Cost", -1) if appraisal.is_of_costs else ("Net benefit", 1)
+    names += [f"{figure} of {arm}" for arm in appraisal.arms]
     rows = []
     for first, second in _kept_maps(appraisal.analysis):
         found = TwoWay.of(appraisal, first, second)
         for (i, j), best in np.ndenumerate(found.best):
             arm = None if best == NO_ARM else appraisal.arms[best]
-            rows.append((first, found.values[0][i], second, found.values[1][j], arm, *found.benefit[i, j]))
+            figures = sign * found.benefit[i, j]
+            rows.append((first, found.values[0][i], second, found.values[1][j], arm, *figures))
     frame = pd.DataFrame(rows, columns=names)
     return Table("Two-way sensitivity analysis", [Column(name, frame[name].tolist()) for name in names])
 

@@ -8,7 +8,7 @@ from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._arrays import Floats
 from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series, floating, spans, visible
 from npvcore._reporting.style import Style
-from npvcore._words import money, spelled
+from npvcore._words import capitalised, money, spelled
 
 _MOST_BARS = 7
 
@@ -37,15 +37,18 @@ def price_chart(verdict: Verdict) -> Chart:
         if price.is_typed
         else f"Change in the cost of {arms[price.arm]} a patient"
     )
-    y = style.money_axis(f"Net benefit over {arms[price.rival]}, a patient")
+    gain = capitalised(verdict.appraisal.gain)
+    y = style.money_axis(f"{gain} over {arms[price.rival]}, a patient")
     heights = np.append((price.break_even - prices) * price.units, 0)
     return Chart(
-        "Net benefit against the price",
+        f"{gain} against the price",
         style.money_axis(x),
         replace(y, range=(heights.min(), heights.max() + 0.1 * np.ptp(heights))),
         series,
         rules=[Rule("y", 0)],
-        note=(
+        note="From 0 up, it costs no more than the other."
+        if verdict.appraisal.is_of_costs
+        else (
             "Net benefit is the worth of the health gained, less the incremental cost. From 0 up is good "
             "value."
         ),
@@ -55,6 +58,7 @@ def price_chart(verdict: Verdict) -> Chart:
 def what_if_chart(verdict: Verdict) -> Chart:
     """Each bar runs over all that was tried of one assumption. Those that change the answer come first."""
     analysis, style = verdict.analysis, Style(verdict.analysis)
+    merit = verdict.appraisal.merit
     subject, now = verdict.subject, verdict.lead(verdict.subject)
     leads = ((one.label, one.lead(analysis.arms[subject])) for one in verdict.tried)
     labels, low, high = spans((pair for pair in leads if np.isfinite(pair[1])), now)
@@ -67,9 +71,9 @@ def what_if_chart(verdict: Verdict) -> Chart:
     )
     series = [
         gap,
-        Series(f"{other} is the best value", colour, below, style="bars", in_legend=False),
+        Series(f"{other} is {merit}", colour, below, style="bars", in_legend=False),
         Series(
-            f"{analysis.arms[subject]} is the best value",
+            f"{analysis.arms[subject]} is {merit}",
             style.arms[subject],
             above,
             style="bars",
@@ -79,11 +83,11 @@ def what_if_chart(verdict: Verdict) -> Chart:
     which = "uncorrected" if verdict.is_in_doubt else "present"
     note = (
         f"Each bar moves one assumption, from the {which} {money(now, style.currency)}. Right of zero, "
-        f"{analysis.arms[subject]} is the best value; left of it, {other if is_pair else 'another'} is."
+        f"{analysis.arms[subject]} is {merit}; left of it, {other if is_pair else 'another'} is."
     )
     if left := len(labels) - len(rows):
         note += f" Not drawn: {spelled(left, 'assumption')} of less weight."
-    x = style.money_axis(f"Net benefit of {analysis.arms[subject]}")
+    x = style.money_axis(f"{capitalised(verdict.appraisal.gain)} of {analysis.arms[subject]}")
     return Chart(
         "What would change the answer",
         x,
