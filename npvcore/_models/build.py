@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
+from npvcore._core.diagram import Diagram
 from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
-from npvcore._errors import InputError
+from npvcore._errors import Finding, InputError, findings_of, refusal
 from npvcore._models.external.model import WithExternalComparators
 from npvcore._models.external.ratios import refuse_unfit_arms
 from npvcore._models.extrapolation.lifetime import Lifetime
@@ -45,10 +46,38 @@ def _with_any_tree(patients: Patients, life_tables: LifeTables, settings: Settin
     shape, is_alone = Shape(settings.tree), isinstance(patients, Memo) and not settings.cohort
     shape.refuse_unfit(has_model=not is_alone)
     model: PlainModel = NoModel(settings) if is_alone else _plain(patients, life_tables, settings)
-    return (TreeBeforeRecords if model.from_records else TreeModel)(settings, shape, model)
+    if not model.from_records:
+        return TreeModel(settings, shape, model)
+    living, several = _entered(settings, model.layout.diagram), {}
+    fixed = settings.replaced(valuation=settings.valuation.replaced(horizon=model.span.horizon))
+    for state in living if len(living) > 1 else ():
+        try:
+            several[state] = _plain(patients, life_tables, fixed, state)
+        except InputError as error:
+            text = f'The tree leads into "{state}", so the patients are followed from there.'
+            raise refusal(Finding(text), *findings_of(error)) from None
+    return TreeBeforeRecords(settings, shape, model, several)
 
 
-def _plain(patients: Patients, life_tables: LifeTables, settings: Settings) -> PlainModel:
+def _entered(settings: Settings, diagram: Diagram) -> list[str]:
+    """The living states that a tree leads into."""
+    named = {branch.state for branch in settings.tree.branches} if settings.tree else set()
+    return [state for state in diagram.living if state in named]
+
+
+def _starting(settings: Settings, cohort: Cohort, states: list[str]) -> Settings:
+    """In that state, if there is one. Where every patient starts anyway, none need be chosen."""
+    if len(states) != 1:
+        return settings
+    patients = cohort.histories.patients
+    are_there = (patients.first_state[patients.entry == 0] == cohort.diagram.states.index(states[0])).all()
+    is_usual = are_there and settings.model.start_state is None
+    return settings if is_usual else settings.replaced(model=settings.model.replaced(start_state=states[0]))
+
+
+def _plain(
+    patients: Patients, life_tables: LifeTables, settings: Settings, state: str | None = None
+) -> PlainModel:
     if isinstance(patients, Memo) == (settings.cohort is None):
         text = "An analysis rests on patients' records or on a Markov cohort. Give one of them, and not both."
         raise InputError(text, setting="cohort")
@@ -57,6 +86,7 @@ def _plain(patients: Patients, life_tables: LifeTables, settings: Settings) -> P
         return kind(settings, life_tables, patients)
     cohort = patients if isinstance(patients, Cohort) else patients(settings)
     cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
+    settings = _starting(settings, cohort, [state] if state else _entered(settings, cohort.diagram))
     refuse_unfit_arms(settings, cohort.arms)
     table = life_tables.table(settings.population) if settings.extrapolation else None
     general = MatchedPopulation.of(cohort, settings.model, settings.population, table, settings.begins)

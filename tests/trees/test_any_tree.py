@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from drawn import Dice, draw
 from drawn_models import AGE, FEMALE, Drawing, mortality
-from helpers import assert_same, write_life_table
+from helpers import assert_same, flat, write_life_table
 
 import npvcore
 from npvcore._analysis.results.rollback import RolledBack
@@ -159,6 +159,9 @@ def assert_one_branch_changes_nothing(plain, with_tree, state):
     branches = [{"from": arm, "to": f"Into {arm}", "state": state} for arm in arms]
     got, want = map(result_json.figures_json, (with_tree({"arms": arms, "branches": branches}), plain))
     for figures in (got, want):
+        for one in figures["arms"].values():
+            items = flat(one.get("lines", {}))
+            one["lines"] = {key: value for key, value in items.items() if value}
         figures["arms"] = [{key: one.get(key) for key in FIGURES} for one in figures["arms"].values()]
         figures["decision"] = figures["decision"]["increments"]
     assert_same(
@@ -188,7 +191,7 @@ def test_a_tree_of_one_branch_is_the_trial_with_its_errors(seed):
         with suppress(npvcore.InputError):
             plain = case.with_keys(model={"start_state": state}).run()._analysis
             break
-    if Dice(seed, 43).chance(0.5) and not (case.settings.keys() & {"inference", "outside_arms"}):
+    if Dice(seed, 43).chance(0.5):
         case = case.with_keys(model={"start_state": None})
     else:
         case = case.with_keys(model={"start_state": state})

@@ -34,7 +34,9 @@ def test_errors_from_several_states_and_arms_are_the_jackknifes():
     def weighted(weights):
         tree = {"arms": ["A", "B"], "branches": branches, "duration": 0.5}
         return figures(
-            analyse(stays.assign(w=weights), weights="w", tree=tree, horizon=2.5, **PRICES)._analysis
+            analyse(
+                stays.assign(w=weights), model={"weights": "w"}, tree=tree, horizon=2.5, **PRICES
+            )._analysis
         )
 
     found, step = weighted(1.0), 1e-6
@@ -92,15 +94,16 @@ def test_a_parameter_that_an_external_comparator_shares_is_drawn_once():
     )
 
 
-@pytest.mark.parametrize(
-    ("start", "keys", "words"),
-    [
-        ({"Well": 1}, {}, 'leads into "Ill".*cannot be estimated. Choose a state in which patients start'),
-        ({"Well": 0.5, "Ill": 0.5}, {"inference": {"bootstrap": 50}}, "bootstrap follows.*standard errors"),
-    ],
-)
-def test_what_the_records_cannot_tell_is_refused(start, keys, words):
-    stays = trial(start=start)
-    tree = {"arms": ["A"], "branches": [branch("A", "Late", "Ill", stays.arm.iloc[0])]}
-    with pytest.raises(ValueError, match=words):
-        analyse(stays, tree=tree, **keys)
+def test_a_state_in_which_nobody_starts_is_warned_of():
+    stays = trial()
+    arm = stays.arm.iloc[0]
+    branches = [
+        branch("A", "Early", "Well", arm, probability=0.5),
+        branch("A", "Late", "Ill", arm, rest=True),
+    ]
+    tree = {"arms": ["A"], "branches": branches}
+    own = set(analyse(stays, model={"start_state": "Ill"}).warnings) - set(analyse(stays).warnings)
+    assert own
+    assert own <= set(analyse(stays, tree=tree).warnings)
+    with pytest.raises(ValueError, match=r"bootstrap follows.*Well, Ill.*standard errors"):
+        analyse(stays, tree=tree, inference={"bootstrap": 50})

@@ -11,8 +11,11 @@ from npvcore._core.clock import count_before, tolerance
 from npvcore._core.flows import Start
 from npvcore._data.histories.cutting import in_state_at
 from npvcore._errors import InputError
+from npvcore._models.from_records.records import Records
+from npvcore._models.interface import FromRecords
 from npvcore._models.records.balance import Precision
 from npvcore._models.records.cohort import Cohort
+from npvcore._models.tree.before_records import TreeBeforeRecords
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.prices import Coefficients
 from npvcore._valuation.uncertainty import Estimate, Sampled, SampledOccupancy, student
@@ -114,7 +117,9 @@ def _past_the_data(
     most = np.ones(len(times))
     is_of_the_living = not is_final or len(analysis.diagram.absorbing) == 1
     if analysis.has_records and is_of_the_living and start == analysis.start:
-        most = np.maximum(analysis.records.most_alive(times)[analysis.like[arm]], 1e-300)
+        parts = _parts(analysis, arm, start)
+        each = (share * part.trial.records.most_alive(times)[part.like[at]] for share, part, at, _ in parts)
+        most = np.maximum(sum(each, 0 * most), 1e-300)
     upper = np.minimum(upper, most)
     if state is None or is_final:
         order = np.argsort(times)
@@ -134,24 +139,45 @@ def _with_exact_limits(
     unsure = _is_at_edge(found.estimate) & (times > start.time + tolerance(times))
     if analysis.curves_from is not None:
         unsure &= times <= analysis.curves_from
-    if not (unsure.any() and analysis.patients[arm]):
+    if not (unsure.any() and analysis.has_records):
         return found
-    plain = analysis.records.cohort.by_arm[arm]
-    fit = plain.usual if start == Start() else plain.fit(start, plain.usual.weights)
-    if np.ptp(weights[analysis.diagram.reachable(fit.flows.opening.mix > 0)]) == 0:
-        return found
-    # The patients that the estimate is worth: n G, less what uneven weights cost.
-    steps = np.maximum(count_before(fit.flows.times, times), 1)
-    heaviest = np.maximum.accumulate(fit.leverage.max(axis=1))[steps]
-    precision = Precision.of(analysis.records.cohort, analysis.records.weighting)
-    limit = 0.025 ** (
-        np.where(heaviest > 0, heaviest, np.inf) * precision.patients[arm] / precision.effective[arm]
-    )
+    margin = np.zeros(len(times))
+    for share, part, at, origin in _parts(analysis, arm, start):
+        if part.like[at] == at:
+            margin += share * _exact_margin(part.trial.records, at, weights, times, origin)
+    unsure &= margin > 0
     is_one = found.estimate > 0.5
-    lower, upper = np.where(is_one, limit, 0.0), np.where(is_one, 1.0, 1 - limit)
+    lower, upper = np.where(is_one, 1 - margin, 0.0), np.where(is_one, 1.0, margin)
     return replace(
         found, lower=np.where(unsure, lower, found.lower), upper=np.where(unsure, upper, found.upper)
     )
+
+
+def _parts(analysis: Analysis, arm: int, start: Start) -> list[tuple[float, FromRecords, int, Start]]:
+    """The arms of the records that an arm is made of, each with its share and its start."""
+    each = (
+        analysis.tree.parts(arm)
+        if isinstance(analysis.tree, TreeBeforeRecords)
+        else [(1.0, analysis.model, arm)]
+    )
+    return [
+        (share, model.from_records, at, model.from_records.trial.start if analysis.tree else start)
+        for share, model, at in each
+        if model.from_records
+    ]
+
+
+def _exact_margin(records: Records, arm: int, weights: Floats, times: Floats, start: Start) -> Floats:
+    plain = records.cohort.by_arm[arm]
+    fit = plain.usual if start == Start() else plain.fit(start, plain.usual.weights)
+    if np.ptp(weights[records.cohort.diagram.reachable(fit.flows.opening.mix > 0)]) == 0:
+        return np.zeros(len(times))
+    # The patients that the estimate is worth: n G, less what uneven weights cost.
+    steps = np.maximum(count_before(fit.flows.times, times), 1)
+    heaviest = np.maximum.accumulate(fit.leverage.max(axis=1))[steps]
+    precision = Precision.of(records.cohort, records.weighting)
+    share = np.where(heaviest > 0, heaviest, np.inf) * precision.patients[arm] / precision.effective[arm]
+    return np.asarray(1 - 0.025**share)
 
 
 def curves_end(analysis: Analysis) -> float:

@@ -290,7 +290,7 @@ class WithExternalComparators:
             np.repeat(ends, of_hazards.shape[1] // len(ends)),
         )
         inner = trial.sampled_each(
-            np.concatenate([*parts, of_hazards], axis=1), due, rates, [start], may_resample
+            np.concatenate([*parts, of_hazards], axis=1), due, rates, start, may_resample
         )
         value = np.einsum("arq,ahq->ahr", rows, values).reshape(len(self.arms), count)
         return inner.mapped(coefficients, value, self.like).widened(self._by_source(departures), self._scores)

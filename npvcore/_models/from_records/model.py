@@ -1,6 +1,5 @@
 """The decision model of a cohort: the routes behind the interface."""
 
-from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
@@ -20,7 +19,7 @@ from npvcore._models.records.settings_remarks import settings_notes
 from npvcore._models.span import Span
 from npvcore._parameters.parameter import Parameter, Values
 from npvcore._settings.schema import Settings, Valuation
-from npvcore._valuation.covariance import SamplingCovariance, combined, covariances_between_arms, of_all_arms
+from npvcore._valuation.covariance import SamplingCovariance, of_all_arms
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.extremes import Extremes
 from npvcore._valuation.prices import Prices
@@ -172,44 +171,26 @@ class RecordsModel:
 
     def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
         every = np.tile(contrasts, (1, len(horizons), 1))
-        return self.sampled_each(every, np.repeat(horizons, contrasts.shape[1]), rates, [self.start], False)
+        return self.sampled_each(every, np.repeat(horizons, contrasts.shape[1]), rates, self.start, False)
 
     def sampled_each(
-        self, rows: Floats, horizons: Floats, rates: Rates, starts: Sequence[Start], may_resample: bool = True
+        self, rows: Floats, horizons: Floats, rates: Rates, start: Start, may_resample: bool = True
     ) -> Sampled:
-        """Contrasts of which each has its own horizon, from one start after another."""
+        """Contrasts of which each has its own horizon."""
         route, (distinct, which) = self._priced, np.unique(horizons, return_inverse=True)
 
         def picked(quantities: Floats) -> Floats:
             return np.asarray(np.einsum("arq,...arq->...ar", rows, quantities[..., which, :]))
 
         def values_of(route: Route) -> Floats:
-            return np.hstack([picked(route.quantities(distinct, rates, start)) for start in starts])
+            return picked(route.quantities(distinct, rates, start))
 
-        each = [route.combined_influences(start, rows, horizons, rates) for start in starts]
-        influences = of_all_arms(np.concatenate(each, axis=1))
+        influences = of_all_arms(route.combined_influences(start, rows, horizons, rates))
         covariance = SamplingCovariance.of([influences], route.weighting, route.upstream(values_of))
-        has_draws = self._bootstrap and may_resample and list(starts) == [self.start]
+        has_draws = self._bootstrap and may_resample and start == self.start
         draws = self._bootstrap.quantities_at(distinct, rates) if self._bootstrap and has_draws else None
         found = Sampled(values_of(route), covariance, None if draws is None else picked(draws))
-        departures = np.dstack([picked(route.departures(start, distinct, rates)) for start in starts])
-        return found.widened(departures, self._settings.inference.seed)
-
-    def mixed_occupancy(
-        self, shares: Floats, starts: Sequence[Start], states: Floats, times: Floats
-    ) -> Floats:
-        """Covariances (times, mixtures, mixtures), for the ``shares`` (mixtures, arms, starts)."""
-        route, patients = self._route, len(self.records.histories)
-        rows, apart = np.zeros((len(shares), len(times), patients)), []
-        each_time = np.tile(np.eye(len(times)), (len(self.arms), 1, 1))
-        for start, of_start in zip(starts, np.moveaxis(shares, 2, 0), strict=True):
-            rows += np.tensordot(
-                of_start, combined(route.occupancy_influences(start, states, times), each_time, patients), 1
-            )
-            apart.append(of_start @ (route.occupancy_departures(start, times) @ states))
-        departures = np.sum(apart, axis=0)
-        of_patients = covariances_between_arms([of_all_arms(rows)], route.weighting, len(shares))
-        return of_patients + np.einsum("sat,sbt->tab", departures, departures)
+        return found.widened(picked(route.departures(start, distinct, rates)), self._settings.inference.seed)
 
     def sampled_occupancy(
         self, states: Floats, times: Floats, start: Start | None = None

@@ -4,19 +4,22 @@ Its arms mix the same patients' results, so their influences add before any erro
 own numbers enter as departures, along which the draws of those numbers move.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._core.flows import Start
-from npvcore._errors import Finding, InputError, Remedy, refusal
+from npvcore._errors import Finding, InputError, Remedy, listing, refusal
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.from_records.model import RecordsModel
-from npvcore._models.interface import PlainModel
-from npvcore._models.tree.model import TreeModel, behind, mixed
+from npvcore._models.interface import PlainModel, records_of
+from npvcore._models.records.routes.route import Route
+from npvcore._models.tree.model import TreeModel, behind
 from npvcore._models.tree.rollback import Rolled
+from npvcore._models.tree.several_starts import occupancy_covariances, sampled_together
 from npvcore._models.tree.shape import Shape
 from npvcore._parameters.parameter import Values
 from npvcore._settings.schema import Settings
@@ -28,24 +31,41 @@ _NO_VARIANCE = 1e-10
 
 
 class TreeBeforeRecords(TreeModel):
-    def __init__(self, settings: Settings, shape: Shape, behind: PlainModel) -> None:
+    def __init__(
+        self, settings: Settings, shape: Shape, behind: PlainModel, several: Mapping[str, PlainModel]
+    ) -> None:
+        """``several`` has a model that starts in each living end's state, if there is more than one."""
         assert behind.from_records is not None and behind.states is not None
-        self._records, self._states = behind.from_records, behind.states
+        self._records, self._states, self._several = behind.from_records, behind.states, several
         self.trial: RecordsModel = behind.from_records.trial
         super().__init__(settings, shape, behind)
         self.like = tuple(range(len(self.arms)))
-        self._living = [place for place, start in enumerate(self._starts) if not self._is_final(start)]
-        self._are_own = all(self._starts[place] == self.trial.start for place in self._living)
-        """Whether every living end is where the model itself starts."""
-        if not self._are_own:
-            self._refuse_what_needs_its_own_start()
+        self._living = [place for place, start in enumerate(self._starts) if self.starting_in(start)]
+        if several:
+            self._refuse_what_needs_one_start()
 
     @property
     def from_records(self) -> "TreeBeforeRecords":
         return self
 
+    def starting_in(self, start: Start) -> PlainModel | None:
+        """The model whose own start is that end's state; None for an absorbing one."""
+        diagram = self.layout.diagram
+        state = diagram.states[start.state or 0]
+        return None if state in diagram.absorbing else self._several.get(state, self.behind)
+
+    def parts(self, arm: int) -> Iterator[tuple[float, PlainModel, int]]:
+        """Each share of an arm that enters the records alive, with its model and the arm of that."""
+        for (place, of_model), share in np.ndenumerate(self.entering[arm].T):
+            if share and (model := self.starting_in(self._starts[place])):
+                yield float(share), model, of_model
+
+    def warnings(self) -> list[Finding]:
+        return [*super().warnings(), *(one for model in self._several.values() for one in model.warnings())]
+
     def resampled(self, wait: bool, progress: Progress | None) -> "TreeBeforeRecords":
-        return TreeBeforeRecords(self._settings, self.shape, behind(self._records.resampled(wait, progress)))
+        model = behind(self._records.resampled(wait, progress))
+        return TreeBeforeRecords(self._settings, self.shape, model, self._several)
 
     def sampled(
         self, contrasts: Floats | None, horizons: Floats, rates: Rates, start: Start | None = None
@@ -53,10 +73,10 @@ class TreeBeforeRecords(TreeModel):
         self._refuse_another(start)
         rows = np.tile(np.eye(self.layout.size), (len(self.arms), 1, 1)) if contrasts is None else contrasts
         (basis, loadings), later = self._spanned(rows, rates), self._later(rates)
-        if self._are_own:
-            inner = self.behind.sampled(None if contrasts is None else basis, horizons, later)
+        if self._several:
+            inner = [sampled_together(self._routes, basis, horizon[None], later) for horizon in horizons]
         else:
-            inner = [self._from_each(basis, horizon[None], later) for horizon in horizons]
+            inner = self.behind.sampled(None if contrasts is None else basis, horizons, later)
         every = []
         for one, horizon in zip(inner, horizons, strict=True):
             found = self._mapped(one, loadings, rows, horizon[None], rates)
@@ -65,7 +85,7 @@ class TreeBeforeRecords(TreeModel):
 
     def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
         basis, loadings = self._spanned(contrasts, rates)
-        sample = self._records.sampled_jointly if self._are_own else self._from_each
+        sample = partial(sampled_together, self._routes) if self._several else self._records.sampled_jointly
         return self._mapped(sample(basis, horizons, self._later(rates)), loadings, contrasts, horizons, rates)
 
     def sampled_occupancy(
@@ -73,7 +93,7 @@ class TreeBeforeRecords(TreeModel):
     ) -> SampledOccupancy:
         value = (self.occupancy(times, start) @ states).clip(0, 1)
         weights, like = self._weights(), self._like
-        if self._are_own:
+        if not self._several:
             inner, shares = self._states.sampled_occupancy(states, times), weights[..., 0]
             covariances, draws = inner.covariances, inner.replicates
             covariances = None if covariances is None else shares @ np.nan_to_num(covariances) @ shares.T
@@ -81,55 +101,48 @@ class TreeBeforeRecords(TreeModel):
                 None if draws is None else np.nan_to_num(value) + shares @ np.nan_to_num(draws - inner.value)
             )
         else:
-            covariances, draws = self.trial.mixed_occupancy(weights, self._living_starts, states, times), None
+            covariances, draws = occupancy_covariances(self._routes, weights, states, times), None
         freedom = self.trial.records.route.weighting.freedom_of
         found = SampledOccupancy(value, lambda arms: freedom([like[arm] for arm in arms]), covariances, draws)
         if not self._is_drawn:
             return found
         _, moves, scores = self._sources(UNDISCOUNTED, None)
         each = self._gathered([self._occupancy_from(start, times)[None] @ states for start in self._starts])
-        return found.widened(mixed(moves.entering, np.nan_to_num(each)), scores)
+        return found.widened(np.einsum("dams,mst->dat", moves.entering, np.nan_to_num(each[0])), scores)
 
-    def _start_in(self, state: int | None) -> Start:
-        """The model's own, if that is the same: only that one has a bootstrap and external comparators."""
-        patients, own = self.trial.records.histories.patients, self.trial.start
-        are_all_there = (patients.first_state[patients.entry == 0] == state).all()
-        return own if own.state is None and are_all_there else Start(state)
-
-    def _is_final(self, start: Start) -> bool:
-        return start.state is not None and not self.layout.diagram.is_living[start.state]
+    def _known_until(self) -> Iterator[float]:
+        return (model.span.limit for model in self._several.values())
 
     def _from(self, start: Start, horizons: Floats, rates: Rates) -> Floats:
-        if not self._is_final(start):
-            return super()._from(start, horizons, rates)
+        if model := self.starting_in(start):
+            return model.quantities(horizons, rates)
         layout = self.behind.layout
         return np.tile(layout.units(np.array([layout.one])), (len(self.behind.arms), len(horizons), 1))
 
     def _evaluated_from(self, start: Start, values: Values, rates: Rates) -> Floats:
-        if not self._is_final(start):
-            return super()._evaluated_from(start, values, rates)
+        if model := self.starting_in(start):
+            return model.evaluate(values, rates)
         return self._from(start, np.array([self.span.horizon]), rates).swapaxes(0, 1)
 
     def _occupancy_from(self, start: Start, times: Floats) -> Floats:
-        if not self._is_final(start):
-            return super()._occupancy_from(start, times)
+        if (model := self.starting_in(start)) and model.states:
+            return model.states.occupancy(times)
         there = np.arange(len(self.layout.diagram.states)) == start.state
         return np.tile(1.0 * there, (len(self.behind.arms), len(times), 1))
 
     @property
-    def _living_starts(self) -> list[Start]:
-        return [self._starts[place] for place in self._living]
+    def _routes(self) -> list[Route]:
+        models = filter(None, map(self.starting_in, self._starts))
+        return [records.priced for records in map(records_of, models) if records]
 
     @property
     def _sampled_arms(self) -> int:
-        return len((self.behind if self._are_own else self.trial).arms)
+        return len((self.trial if self._several else self.behind).arms)
 
     def _weights(self) -> Floats:
-        """Shape (arms, the sampled arms, living starts); with one start if it is the model's own."""
-        entering = self._estimate(UNDISCOUNTED).entering[0][..., self._living]
-        found = np.zeros((len(self.arms), len(self.behind.arms), len(self._living)))
-        found[:, self.ends.arms] = entering
-        return found.sum(axis=2, keepdims=True) if self._are_own else found[:, : self._sampled_arms]
+        """Shape (arms, the sampled arms, living starts), with one start at least."""
+        found = self.entering[:, : self._sampled_arms, self._living]
+        return found if self._several else found.sum(axis=2, keepdims=True)
 
     @cached_property
     def _like(self) -> list[int]:
@@ -151,10 +164,6 @@ class TreeBeforeRecords(TreeModel):
             return np.tile(np.eye(size), (inner, 1, 1)), folded
         picks = np.eye(arms * results).reshape(arms, results, 1, -1).repeat(inner, axis=2)
         return folded.reshape(-1, inner, size).swapaxes(0, 1), picks
-
-    def _from_each(self, basis: Floats, horizons: Floats, rates: Rates) -> Sampled:
-        every, due = np.tile(basis, (1, len(horizons), 1)), np.repeat(horizons, basis.shape[1])
-        return self.trial.sampled_each(every, due, rates, self._living_starts)
 
     def _mapped(
         self, inner: Sampled, loadings: Floats, rows: Floats, horizons: Floats, rates: Rates
@@ -207,7 +216,7 @@ class TreeBeforeRecords(TreeModel):
         if self._is_drawn:
             return found
         inner = self.trial.extremes(horizon, self._later(rates))
-        inner = inner if self._are_own else replace(inner, most_alive=None)
+        inner = replace(inner, most_alive=None) if self._several else inner
         (own,), (entering,) = self._estimate(rates)
 
         def extremes(coefficients: Floats) -> tuple[Floats, Floats]:
@@ -218,16 +227,15 @@ class TreeBeforeRecords(TreeModel):
 
         return replace(found, extremes=extremes)
 
-    def _refuse_what_needs_its_own_start(self) -> None:
-        cause = "the tree leads into a state other than the one in which all the patients start"
+    def _refuse_what_needs_one_start(self) -> None:
+        cause = f"the tree leads into {listing(self._several)}"
         if self._settings.inference.bootstrap:
-            text = f"The bootstrap follows the patients from their own start, and {cause}."
+            text = f"The bootstrap follows the patients from one start, and {cause}."
             remedy = Remedy.setting("Use standard errors by formula", "inference.bootstrap", None)
             raise refusal(Finding(text, (remedy,), "inference.bootstrap"))
-        living = (arm for arm, state in self.ends.pairs if not self._is_final(Start(state)))
-        if (arm := max(living)) >= len(self.trial.arms):
+        if (arm := max(self.ends.arms)) >= len(self.trial.arms):
             raise InputError(
-                f"The ratios of {self.behind.arms[arm]} hold from the patients' own start, and {cause}. Lead "
-                "every living end there, or use a Markov model.",
+                f"The ratios of {self.behind.arms[arm]} hold from one start, and {cause}. Lead every living "
+                "end into one state, or use a Markov model.",
                 setting="tree.branches",
             )
