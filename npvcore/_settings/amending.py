@@ -8,6 +8,7 @@ from typing import Any
 
 from npvcore._errors import InputError, listing
 from npvcore._formulas.scope import Scope
+from npvcore._settings import branches
 from npvcore._settings.matching import (
     AMOUNTS,
     KINDS,
@@ -82,6 +83,8 @@ class Amending:
     def _list(self, key: str, old: list[Entry], changes: list[Entry]) -> list[Entry]:
         if key in _WHOLE_LISTS:
             return self._whole_list(key, old, changes)
+        if key == "branches":
+            return branches.amended(old, changes) if old else [self.table({}, one) for one in changes]
         before = dict(enumerate(old))
         after = dict(before)
         added = [change for change in changes if change.get("add") is True]

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from npvcore._settings.section import (
     ArmName,
+    ChoiceName,
     ItemName,
     Money,
     Name,
@@ -137,7 +138,7 @@ class Decision(Section):
     given_threshold: Annotated[Money, Field(ge=0)] | None = Field(
         default=None, alias="threshold", title="willingness to pay"
     )
-    reference: ArmName | None = named("reference arm", None)
+    reference: ChoiceName | None = named("reference arm", None)
     effect: Literal["qaly", "life_years"] = named("measure of health", "qaly")
     basis: Basis = named("choice of the typed values or the draws", "typed")
     """What a Markov model's estimates are: the model at its typed values, or the means of its draws."""

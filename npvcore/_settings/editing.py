@@ -8,6 +8,8 @@ from typing import Any
 from npvcore._errors import InputError
 from npvcore._formulas.formula import Worked
 from npvcore._formulas.tree import refuse_unfit_name
+from npvcore._settings.branches import name_arms
+from npvcore._settings.decision import Variation
 from npvcore._settings.mentions import mentions, renamed, with_new_names
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.redefining import blocks_left
@@ -102,7 +104,12 @@ def without_markov_model(settings: Settings) -> Settings:
     settings = _without_timed_prices(settings)
     raw = {name: keys for name, keys in as_dict(settings).items() if name != "cohort"}
     scenarios = {name: keys for name, keys in raw.get("scenarios", {}).items() if "cohort" not in keys}
-    kept = [entry for entry in settings.decision.parameters if entry.kind != "number"]
+    labels = {one.label for one in settings.tree.inputs.values()} if settings.tree else set()
+
+    def is_the_trees(entry: Variation) -> bool:
+        return entry.key.startswith("branch_") if entry.key else entry.name in labels
+
+    kept = [entry for entry in settings.decision.parameters if entry.kind != "number" or is_the_trees(entry)]
     return parse(raw | {"scenarios": scenarios, "decision": raw.get("decision", {}) | {"parameters": kept}})
 
 
@@ -121,13 +128,21 @@ def _without_timed_prices(settings: Settings) -> Settings:
 
 
 def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:
-    """Rename arms wherever they are mentioned. With None, all that is only for that arm goes.
+    """Rename the model's arms wherever they are mentioned. With None, all that is only for that arm goes.
 
-    An external comparator goes with the arm that it is like.
+    An external comparator goes with the arm that it is like. A tree's arms stay as they are.
     """
     stranded = [arm.name for arm in settings.outside_arms if names.get(arm.like, "") is None]
     names = {**names, **dict.fromkeys(stranded)}
-    return without_orphans(settings, renamed(settings, Mention.ARM, lambda name: names.get(name, name)))
+    after = settings
+    if settings.tree:
+        raw, is_only = as_dict(settings), settings.cohort and len(settings.cohort.arms) == 1
+        name_arms(raw, {old: old for old, new in names.items() if new is None}, may_share=True)
+        name_arms(raw, {old: old for old, new in names.items() if new not in (old, None) and not is_only})
+        after = parse(raw)
+    for kind in (Mention.ARM,) if settings.tree else (Mention.ARM, Mention.CHOICE):
+        after = renamed(after, kind, lambda name: names.get(name, name))
+    return without_orphans(settings, after)
 
 
 def _markov_entries(raw: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ from npvcore._settings.parameters import NamedParameter
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.schema import Scenario, Settings
 from npvcore._settings.section import Mention, Place, Section
+from npvcore._settings.tree import Branch
 
 Rename = Callable[[str], str | None]
 """To a new name, or to None for what has gone."""
@@ -20,6 +21,7 @@ def renamed(settings: Settings, kind: Mention, rename: Rename, arrows: Arrows | 
     """With each name of that kind replaced, in the scenarios too.
 
     An entry goes if it names what has gone, or an arrow outside ``arrows``. A section loses that key alone.
+    A branch stays, and is refused until it is told where to lead.
     """
     return parse(_Walk(kind, lambda name, _: rename(name), arrows).over(as_dict(settings)))
 
@@ -93,7 +95,7 @@ class _Walk:
 
     def table(self, table: dict[str, Any], section: type[Section], place: Place) -> dict[str, Any] | None:
         source, to = table.get("from") or table.get("state"), table.get("to")
-        is_arrow = source and to and source != to
+        is_arrow = source and to and source != to and section is not Branch
         if is_arrow and self.arrows is not None and (str(source), str(to)) not in self.arrows:
             return None
         # 0 for the whole file or a scenario, and 1 for a section.
@@ -103,7 +105,12 @@ class _Walk:
             if key not in table or table[key] == section.field(key).default:
                 continue
             new = result[key] = self.value(table[key], declared, (*place, key))
-            if new is None and depth > 1:
+            if new is None and section is Branch:
+                # With no arm it would enter another, and with no state in a scenario, the main analysis's.
+                if key == "arm" or place[0] == "scenarios":
+                    result[key] = f"{table[key]} (removed)" if key == "arm" else False
+                    continue
+            elif new is None and depth > 1:
                 return None
             is_section = depth == 0 and isinstance(new, dict)
             if new is None or (_is_emptied(table[key], new) and not is_section):

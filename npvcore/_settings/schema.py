@@ -14,6 +14,7 @@ from npvcore._settings.parameters import Definitions
 from npvcore._settings.section import (
     ArmName,
     Arrow,
+    ChoiceName,
     ItemName,
     Money,
     Name,
@@ -145,7 +146,7 @@ class Valuation(ArmPrices):
 
 class Budget(Section):
     patients: tuple[Annotated[Number, Field(ge=0, le=1e10)], ...] = named("budget's patients", ())
-    shares: dict[ArmName, tuple[OrFormula[Annotated[Number, Field(ge=0, le=1)]], ...]] = named(
+    shares: dict[ChoiceName, tuple[OrFormula[Annotated[Number, Field(ge=0, le=1)]], ...]] = named(
         "budget's shares", {}, each="budget's shares of {}"
     )
 
@@ -293,6 +294,7 @@ class Scenario(Section):
     model: Changes | None = None
     extrapolation: Changes | Literal[False] | None = None
     population: Changes | None = None
+    tree: Changes | None = None
     cohort: Changes | None = None
     outside_arms: tuple[Changes, ...] | None = None
     replace: bool = False

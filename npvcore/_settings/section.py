@@ -71,6 +71,10 @@ class Mention(Enum):
 
     STATE = "state"
     ARM = "arm"
+    """One that prices name: of the model, or of a tree alone."""
+    CHOICE = "choice"
+    """An arm of the decision: of the tree, or with none of the model."""
+    NODE = "node"
     ITEM = "item"
     PARAMETER = "parameter"
     """Or a look-up table."""
@@ -123,6 +127,8 @@ Rate = Annotated[Number, Field(ge=0, lt=1)]
 Name = Annotated[str, Field(min_length=1)]
 StateName = Annotated[Name, Mention.STATE]
 ArmName = Annotated[Name, Mention.ARM]
+ChoiceName = Annotated[Name, Mention.CHOICE]
+NodeName = Annotated[Name, Mention.NODE]
 ItemName = Annotated[Name, Mention.ITEM]
 Cell = bool | int | float | str
 Profile = dict[Name, bool | float | str]

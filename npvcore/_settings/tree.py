@@ -1,13 +1,16 @@
 """The settings of a decision tree."""
 
-from typing import Annotated
+from collections import Counter
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from npvcore._formulas.formula import following_formula
+from npvcore._settings.decision import Id
 from npvcore._settings.section import (
     ArmName,
     Money,
-    Name,
+    NodeName,
     Number,
     OrFormula,
     Section,
@@ -17,11 +20,25 @@ from npvcore._settings.section import (
 )
 
 Payoff = Annotated[Number, Field(ge=-1000, le=1000)]
+_NOUNS = {
+    "probability": "Probability",
+    "cost": "Cost",
+    "qaly": "QALYs",
+    "life_years": "Life-years",
+    "time": "Time",
+}
+
+
+class BranchInput(NamedTuple):
+    id: Id
+    label: str
+    is_typed: bool
+    """Or else it follows named parameters."""
 
 
 class Branch(Section):
-    origin: Name = Field(alias="from")
-    to: Name
+    origin: NodeName = Field(alias="from")
+    to: NodeName
     probability: OrFormula[Annotated[Number, Field(ge=0, le=1)]] | None = None
     rest: bool = False
     cost: OrFormula[Money] | None = None
@@ -34,10 +51,33 @@ class Branch(Section):
     """Of the model behind the tree."""
     source: str = ""
 
+    @property
+    def label(self) -> str:
+        return f"{self.origin} → {self.to}"
+
 
 class DecisionTree(Section):
-    arms: tuple[Name, ...] = ()
+    arms: tuple[NodeName, ...] = ()
     """Each is the root of that name."""
     duration: Years = named("time until the model begins", 0.0)
     draws: int | None = named("number of draws", None)
     branches: tuple[Branch, ...] = ()
+
+    @property
+    def inputs(self) -> dict[tuple[int, str], BranchInput]:
+        """The numbers that count, by branch and key."""
+        found, seen, leaving = {}, Counter[str](), Counter(branch.origin for branch in self.branches)
+        for at, branch in enumerate(self.branches):
+            name = branch.label
+            seen[name] += 1
+            nth = seen[name] if seen[name] > 1 else None
+            for key, noun in _NOUNS.items():
+                value = getattr(branch, key)
+                is_typed = not following_formula(value)
+                counts = value is not None and leaving[branch.origin] > 1 if key == "probability" else value
+                if counts or not is_typed:
+                    id = Id("number", f"branch_{key}", name, nth=nth)
+                    found[at, key] = BranchInput(
+                        id, f"{noun} of {name}" + f", no. {nth}" * bool(nth), is_typed
+                    )
+        return found

@@ -15,16 +15,15 @@ from npvcore._formulas.formula import following_formula
 from npvcore._models.tree.ends import Ends
 from npvcore._models.tree.shape import OFF_THE_WHOLE, Shape
 from npvcore._parameters.parameter import Number, Range, Unit, Values, by_name
-from npvcore._settings.decision import Id
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Stream
 
-_KEYS: dict[str, tuple[str, Unit, Range]] = {
-    "probability": ("Probability", "number", (0, 1)),
-    "cost": ("Cost", "money", (-np.inf, np.inf)),
-    "qaly": ("QALYs", "number", (-np.inf, np.inf)),
-    "life_years": ("Life-years", "number", (-np.inf, np.inf)),
-    "time": ("Time", "number", (0, np.inf)),
+_KEYS: dict[str, tuple[Unit, Range]] = {
+    "probability": ("number", (0, 1)),
+    "cost": ("money", (-np.inf, np.inf)),
+    "qaly": ("number", (-np.inf, np.inf)),
+    "life_years": ("number", (-np.inf, np.inf)),
+    "time": ("number", (0, np.inf)),
 }
 PAYOFFS = ("cost", "qaly", "life_years")
 
@@ -148,18 +147,8 @@ class Rows:
 
 
 def _numbers(shape: Shape) -> Iterator[tuple[tuple[int, str], Number]]:
-    seen = Counter[str]()
-    for at, branch in enumerate(shape.branches):
-        name = shape.label(at)
-        seen[name] += 1
-        nth = seen[name] if seen[name] > 1 else None
-        for key, (noun, unit, bounds) in _KEYS.items():
-            value = getattr(branch, key)
-            formula = following_formula(value)
-            is_chance = key == "probability" and value is not None and len(shape.leaving[branch.origin]) > 1
-            if formula or is_chance or (value and key != "probability"):
-                id = Id("number", f"branch_{key}", name, nth=nth)
-                label = f"{noun} of {name}" + f", no. {nth}" * bool(nth)
-                place = ("tree", "branches", at, key)
-                number = Number(id, float(value), place=place, label=label, plain=label, unit=unit)
-                yield (at, key), replace(number, source=branch.source, bounds=bounds, formula=formula)
+    for (at, key), (id, label, _) in shape.tree.inputs.items():
+        branch, (unit, bounds) = shape.branches[at], _KEYS[key]
+        value, place = getattr(branch, key), ("tree", "branches", at, key)
+        number = Number(id, float(value), place=place, label=label, plain=label, unit=unit, bounds=bounds)
+        yield (at, key), replace(number, source=branch.source, formula=following_formula(value))
