@@ -189,8 +189,13 @@ class TreeModel:
         if self._is_by_draws and not self.from_records:
             marks = np.eye(len(self.layout.diagram.states))
             return np.stack([self.sampled_occupancy(state, times).value for state in marks], axis=-1)
-        shares = self._gathered([self._occupancy_from(start, times)[None] for start in self._starts])
-        return mixed(self._estimate(UNDISCOUNTED).entering, shares)[0]
+        return mixed(self._estimate(UNDISCOUNTED).entering, self.occupancy_from_the_ends(times)[None])[0]
+
+    def occupancy_from_the_ends(self, times: Floats) -> Floats:
+        """Shape (the model's arms, states of the `Ends`, times, all states)."""
+        return np.asarray(
+            self._gathered([self._occupancy_from(start, times)[None] for start in self._starts])[0]
+        )
 
     def sampled_occupancy(
         self, states: Floats, times: Floats, start: Start | None = None

@@ -6,38 +6,46 @@ from npvcore._errors import listing
 from npvcore._models.markov.cycles import OVER
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.markov.remarks import in_words
+from npvcore._models.tree.shape import OFF_THE_WHOLE
 from npvcore._reporting.exhibits.checks import doubts_in_words
 from npvcore._reporting.live.formulas import fixed_numbers
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import AMOUNT, PLAIN, Sheet
-from npvcore._reporting.live.terms import Term, absolute, choose, is_below, least, most, ranged
+from npvcore._reporting.live.terms import Term, absolute, choose, is_below, least, most, of_many, ranged
 from npvcore._reporting.live.totals import WHOLE, Totals
+from npvcore._reporting.live.traced import Traced
 
 _AGREES = 0.003
+_UNSOUND_NODE = "The probabilities at a node of the tree are below 0, or do not add up to 1. See Checks."
 
 
 def write_soundness(
-    sheet: Sheet, analysis: Analysis, inputs: Inputs, totals: list[Totals]
+    sheet: Sheet,
+    analysis: Analysis,
+    inputs: Inputs,
+    traces: dict[Traced, Totals],
+    nodes: dict[str, list[Term]],
 ) -> dict[str, Term]:
     """The checks that the results wait for. Gives each fault of the inputs, with whether it holds."""
     sheet.line("Checks", "title")
     sheet.notes(analysis.settings.report.data_note)
-    sheet.line("Do the probabilities add up to 1 at every time?")
-    sheet.header(["", "Lowest", "Highest", "Sound?"])
-    for name, of_arm in zip(analysis.arms, totals, strict=True):
+    faults = {_UNSOUND_NODE: _on_the_nodes(sheet, inputs, nodes)} if nodes else {}
+    if traces:
+        sheet.line("Do the probabilities add up to 1 at every time?")
+        sheet.header(["", "Lowest", "Highest", "Sound?"])
+    for whom, of_arm in traces.items():
         lowest, highest = (end(ranged(of_arm.columns[WHOLE])) for end in (least, most))
         is_sound = is_below(most(1 - lowest, highest - 1), 1e-6)
-        sheet.add(name, [lowest, highest, choose(is_sound, "Yes", "NO")], "0.000000")
-    if any(of_arm.lowest_remainder for of_arm in totals):
+        sheet.add(whom.name, [lowest, highest, choose(is_sound, "Yes", "NO")], "0.000000")
+    if any(of_arm.lowest_remainder for of_arm in traces.values()):
         sheet.line("Do the chances of leaving each state add up to 1 at most?")
         sheet.header(["", "Lowest remainder", "Sound?"])
-    for name, of_arm in zip(analysis.arms, totals, strict=True):
+    for whom, of_arm in traces.items():
         if remainder := of_arm.lowest_remainder:
-            sheet.add(name, [remainder, choose(is_below(-OVER, remainder), "Yes", "NO")], "0.000000")
+            sheet.add(whom.name, [remainder, choose(is_below(-OVER, remainder), "Yes", "NO")], "0.000000")
     if inputs.faults:
         sheet.line("Can the parameters and formulas be followed?")
         sheet.header(["", "Off by", "Sound?"])
-    faults = {}
     for reason, causes in inputs.faults.items():
         cells = []
         for label, amount in causes:
@@ -45,6 +53,24 @@ def write_soundness(
             sheet.put(sheet.row - 1, 2, choose(is_below(OVER, cells[-1]), "NO", "Yes"), PLAIN)
         faults[reason] = is_below(OVER, most(ranged(cells)))
     return faults
+
+
+def _on_the_nodes(sheet: Sheet, inputs: Inputs, nodes: dict[str, list[Term]]) -> Term:
+    """Whether any is unsound."""
+    sheet.line("Do the probabilities at each node of the tree add up to 1, with none below 0?")
+    sheet.header(["", "Sum", "Lowest", "Sound?"])
+    sums, lows = [], []
+
+    def is_unsound(whole: Term, lowest: Term) -> Term:
+        return is_below(OFF_THE_WHOLE, most(most(whole) - 1, 1 - least(whole), -least(lowest)))
+
+    for node, chances in nodes.items():
+        total = inputs.parameters.expressions.total(chances)
+        whole, lowest = sheet.add(node, [total, of_many(least, chances)], "0.000000")
+        sheet.put(sheet.row - 1, 3, choose(is_unsound(whole, lowest), "NO", "Yes"), PLAIN)
+        sums.append(whole)
+        lows.append(lowest)
+    return is_unsound(ranged(sums), ranged(lows))
 
 
 def write_agreement(
@@ -59,6 +85,8 @@ def write_agreement(
     for arm, name in enumerate(analysis.arms):
         ours = analysis.prices[arm].outcomes(analysis.layout) @ analysis.values[arm]
         for what, cells, value in zip(("cost", "QALYs", "life-years"), outcomes, ours.tolist(), strict=True):
+            if not cells:
+                continue
             agrees = is_below(absolute(cells[arm] - value), _AGREES * abs(value) + 1e-9)
             sheet.add(f"{name}: {what}", [cells[arm], value, choose(agrees, "Yes", "No: changed?")], AMOUNT)
     sheet.line("What this workbook cannot follow")
@@ -78,15 +106,23 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
     texts = ["It has no intervals, PSA, scenarios or budget. The other reports have those."]
     if analysis.has_two_bases:
         texts.append("Its results are at the typed values, and are not the means of the draws.")
+    if analysis.tree:
+        texts.append(
+            "The tree's nodes and branches are fixed, as is where each leads. A branch has a cell only for a "
+            "number that it had in npvcore. No probability gives way to another, except the rest."
+        )
+        if analysis.tree.is_alone:
+            return texts
     cohort = analysis.settings.cohort
-    if cohort and isinstance(analysis.model, MarkovModel):
+    model = analysis.behind.model
+    if cohort and isinstance(model, MarkovModel):
         texts.append(in_words(cohort))
         if has_formulas:
             texts.append(
                 "The length of a cycle, the starting shares that are numbers, the cohort's age and life "
                 "table, and the times at which a number holds are fixed."
             )
-            if fixed := [number.label for number in fixed_numbers(analysis.model.specification)]:
+            if fixed := [number.label for number in fixed_numbers(model.specification)]:
                 texts.append(
                     f"These belong to a curve that has no formula here, and are fixed: {listing(fixed, 30)}."
                 )
@@ -105,7 +141,7 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
                 "At another horizon npvcore refits the models of cost and dropout, and this workbook does "
                 "not."
             )
-        if analysis.description.comparators():
+        if analysis.behind.description.comparators():
             texts.append("The hazard ratios of an external comparator are fixed in its trace.")
     if analysis.settings.valuation.schedule:
         texts.append("An item's amount is live. Its times, its state and its arm are fixed.")

@@ -30,6 +30,7 @@ from npvcore._reporting.live.totals import (
     making,
     timed_prices,
 )
+from npvcore._reporting.live.traced import Traced, traced
 
 _MOST_CELLS = 400_000
 _MOST_COLUMNS = 10_000
@@ -44,7 +45,7 @@ def cycles_to_write(analysis: Analysis) -> int:
 
     It is 0 unless there are cycles, and few enough for a spreadsheet.
     """
-    model = analysis.model
+    model = analysis.behind.model
     if not (isinstance(model, MarkovModel) and isinstance(engine := model.engine, Cycles)):
         return 0
     for end in (min(2 * analysis.horizon, model.span.longest_horizon), analysis.horizon):
@@ -52,9 +53,9 @@ def cycles_to_write(analysis: Analysis) -> int:
         timed = columns_needed(analysis.settings, cycles)
         columns = [
             4 * (int(engine.depths(arm, cycles).sum()) + len(model.diagram.arrows)) + timed
-            for arm in model.specification.arms
+            for arm in (model.specification.arms[one.arm] for one in traced(analysis))
         ]
-        if cycles * sum(columns) > _MOST_CELLS or max(columns) > _MOST_COLUMNS:
+        if cycles * sum(columns) > _MOST_CELLS or max(columns, default=0) > _MOST_COLUMNS:
             continue
         if not timed or all(trace.overflows[:cycles].max() <= OVER for trace in model.traces(end=end)):
             return cycles
@@ -64,13 +65,14 @@ def cycles_to_write(analysis: Analysis) -> int:
 class CycleTrace:
     """Row k holds the time k c, and the chances and the transitions of the cycle that ends then."""
 
-    def __init__(self, analysis: Analysis, inputs: Inputs, sheet: Sheet, arm: int, cycles: int) -> None:
-        model = analysis.model
+    def __init__(self, analysis: Analysis, inputs: Inputs, sheet: Sheet, whom: Traced, cycles: int) -> None:
+        model = analysis.behind.model
         assert isinstance(model, MarkovModel) and isinstance(model.engine, Cycles)
         specification = model.specification
         self._analysis = analysis
         self._inputs = inputs
-        self._arm = arm
+        self._arm = arm = whom.arm
+        self._name = whom.name
         formulas = analysis.settings.formulas
         sheet.notes(
             "Each row holds a time, and the chances and transitions of the cycle that ends then. Grey "
@@ -82,12 +84,12 @@ class CycleTrace:
         own = specification.arms[arm]
         places = {place for _, place, _, _ in timed_prices(analysis, arm)}
         self._amounts = {amount.place: amount for amount in model.timed if amount.place in places}
-        engine = partial(Cycles, specification, analysis.layout.windows, timed=[*self._amounts.values()])
+        engine = partial(Cycles, specification, model.layout.windows, timed=[*self._amounts.values()])
         self._timed = TimedColumns(inputs, columns, specification.calendar)
         self._formulas = Formulas(specification, columns, self._timed, engine().depths(own, cycles))
         self._engine = engine(self._formulas)
         cells = {one: np.array([inputs.amounts.get(one.place, term(one.value))]) for one in own.numbers}
-        self._trace = self._engine.trace(own, cells, Start(), times[-1].value)
+        self._trace = self._engine.trace(own, cells, Start(whom.state), times[-1].value)
         self._totals = Totals(analysis, inputs, columns, times)
         self._counted = columns.fill("Years counted", self._years(0, math.inf))
 
@@ -122,7 +124,7 @@ class CycleTrace:
         for row, excesses in self._timed.excesses.items():
             columns.put(name, row, choose(self._timed.counts(row), of_many(most, [0, *excesses.values()]), 0))
         if self._timed.excesses:
-            label = f"{self._analysis.arms[self._arm]}: its formulas of time are possible"
+            label = f"{self._name}: its formulas of time are possible"
             self._inputs.faults[IMPOSSIBLE].append((label, most(ranged(columns[name]))))
 
     def _years(self, after: float, until: float, parts: tuple[int, int] = (1, 1)) -> Floats:

@@ -3,7 +3,7 @@
 Only the workbook's names and our own words are written, and never the analyst's text.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from npvcore._formulas.functions import FUNCTIONS, OPERATORS, finite, looked_up
 from npvcore._formulas.tree import Call, Node, is_table
 from npvcore._reporting.live.sheet import PLAIN, Sheet
-from npvcore._reporting.live.terms import ATOM, PRODUCT, SUM, Term, term
+from npvcore._reporting.live.terms import ATOM, PRODUCT, SUM, Term, added, term
 
 _COMPARISONS = {"==": "=", "!=": "<>", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
 _WRITTEN = {
@@ -42,6 +42,8 @@ _LONGEST = 1200
 """Characters in the arguments of one step. It writes none over 6 times, and Excel takes 8,192."""
 _DEEPEST = 50
 """Brackets in an argument. Excel takes 64 functions within one another."""
+_MOST_ADDED = 100
+"""Terms in one cell."""
 
 
 class Expressions:
@@ -58,6 +60,13 @@ class Expressions:
         if node.function in _COMPARISONS:
             node = Call("ifelse", (node, 1.0, 0.0))
         return self._call(node, named)
+
+    def total(self, amounts: Sequence[Term]) -> Term:
+        """Of however many."""
+        if len(amounts) <= _MOST_ADDED:
+            return added(amounts)
+        parts = (added(amounts[first : first + _MOST_ADDED]) for first in range(0, len(amounts), _MOST_ADDED))
+        return self.total([self._workings.add("", [part], PLAIN)[0] for part in parts])
 
     def _call(self, call: Call, named: Callable[[str], Term]) -> Term:
         """A comparison gives TRUE or FALSE."""

@@ -21,6 +21,7 @@ from npvcore._reporting.live.totals import (
     making,
     timed_prices,
 )
+from npvcore._reporting.live.traced import Traced
 from npvcore._valuation.discounting import UNDISCOUNTED
 from npvcore._valuation.prices import streams_of
 
@@ -35,12 +36,12 @@ def longest_fixed(analysis: Analysis) -> float:
     A formula of time is checked only that far.
     """
     span = analysis.model.span
-    if any(amount.formula.times for _, amount in analysis.settings.formulas):
+    if not span.has_horizon or any(amount.formula.times for _, amount in analysis.settings.formulas):
         return span.horizon
     if analysis.curves_from is None and analysis.has_records and analysis.records.regression:
         return span.horizon
     return max(
-        min(span.longest_horizon, float(analysis.states.known_until().min()), span.costs_known_until),
+        min(span.longest_horizon, float(analysis.behind.states.known_until().min()), span.costs_known_until),
         span.horizon,
     )
 
@@ -49,21 +50,31 @@ class FixedTraces:
     def __init__(self, analysis: Analysis, inputs: Inputs, end: float) -> None:
         self._analysis = analysis
         self._inputs = inputs
-        self._times = _times(analysis, end)
-        self._amounts = np.diff(analysis.model.quantities(self._times, UNDISCOUNTED), axis=1, prepend=0)
-        self._shares = np.nan_to_num(analysis.states.occupancy(self._times))
+        self._times = times = _times(analysis, end)
+        if tree := analysis.tree:
+            totals = np.moveaxis(tree.from_the_ends(times, UNDISCOUNTED), 0, 2)
+            shares = tree.occupancy_from_the_ends(times)
+        else:
+            totals = analysis.model.quantities(times, UNDISCOUNTED)[:, None]
+            shares = analysis.states.occupancy(times)[:, None]
+        self._amounts = np.diff(totals, axis=2, prepend=0)
+        """Shape (arms, starts, times, quantities)."""
+        self._shares = np.nan_to_num(shares)
 
-    def write(self, sheet: Sheet, arm: int) -> Totals:
+    def write(self, sheet: Sheet, whom: Traced) -> Totals:
         analysis = self._analysis
-        layout = analysis.layout
+        layout = analysis.behind.layout
         diagram = analysis.diagram
-        amounts = self._amounts[arm].T
+        arm = whom.arm
+        ends = analysis.tree.ends if analysis.tree else None
+        at = (ends.arms.index(arm), ends.states.index(whom.state)) if ends else (arm, 0)
+        amounts = self._amounts[at].T
         sheet.notes(
             "Grey figures are values from npvcore, for the step that ends at each time. They follow no input."
         )
         columns = Columns(sheet, KINDS)
         times = columns.fill(TIME, self._times, PLAIN)
-        for state, shares in zip(diagram.states, self._shares[arm].T, strict=True):
+        for state, shares in zip(diagram.states, self._shares[at].T, strict=True):
             columns.fill(in_state(state), shares, AMOUNT)
         middles = [times[0], *((begin + end) / 2 for begin, end in pairwise(times))]
         totals = Totals(analysis, self._inputs, columns, middles)

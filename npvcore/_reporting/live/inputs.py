@@ -7,7 +7,9 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._formulas.formula import Formula, following_formula
 from npvcore._models.markov.half_cycle import FIRST_WEIGHTS
 from npvcore._models.markov.model import MarkovModel
+from npvcore._models.markov.remarks import uses_age
 from npvcore._models.markov.specification import OFF_THE_WHOLE, Specification
+from npvcore._models.tree.model import TreeModel, behind
 from npvcore._parameters.parameter import Number, Place
 from npvcore._parameters.valuation import plain_price, typed_amount
 from npvcore._reporting.exhibits.prices import when_due
@@ -26,6 +28,7 @@ from npvcore._reporting.live.terms import (
     least,
     ln,
     most,
+    term,
 )
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.decision import Id
@@ -33,6 +36,8 @@ from npvcore._settings.schema import ArmPrices
 from npvcore._words import in_digits
 
 _ACROSS_ONE = "A mortality ratio has passed 1, which changes what an effect acts on. See Checks."
+_BEFORE_THE_ROOT = "A time in the tree is below 0. See Checks."
+_OLDER = "The time until the model begins was changed, and the patients' age cannot follow it. See Checks."
 
 
 class Inputs:
@@ -42,6 +47,7 @@ class Inputs:
 
     def __init__(self, sheet: Sheet, analysis: Analysis, longest: float, live: set[Number] | None) -> None:
         self._sheet = sheet
+        self.book = sheet.book
         self._analysis = analysis
         self._valuation = analysis.settings.valuation
         self._table = {parameter.id: parameter for parameter in analysis.inputs.table}
@@ -59,19 +65,28 @@ class Inputs:
         self.parameters = Parameters(sheet, analysis, self._follows)
         self.faults = self.parameters.faults
         self._settings(longest, has_cycles=live is not None)
+        self._begins = term(0)
+        self.branches: dict[tuple[int, str], Term] = {}
+        """A tree's numbers, by branch and key."""
+        if analysis.tree:
+            self._tree(analysis.tree)
         self._prices()
         self._model()
         self._items()
         sheet.line("Continuous rates, worked out from those above")
-        self._first = [
-            self._continuous(name, rate) for name, rate in zip(("costs", "effects"), self._rates, strict=True)
-        ]
+        self._first = [self._continuous(name, rate) for name, rate in self._rates.items()]
         self._later = [
             (after, self._continuous(f"later_{n}", rate)) for n, (after, rate) in enumerate(self._steps, 1)
         ]
 
     def factor(self, time: Amount, is_effect: bool) -> Term:
-        """The present value of 1 at a time."""
+        """The present value of 1 at a time on the model's clock."""
+        return self.from_the_root(self._begins + time, is_effect)
+
+    def from_the_root(self, time: Term, is_effect: bool) -> Term:
+        """Likewise on the clock of discounting, which starts with any tree in front of the model."""
+        if time.text == "0":
+            return term(1)
         first = self._first[is_effect]
         if not self._later:
             return exp(-(first * time))
@@ -83,6 +98,8 @@ class Inputs:
 
     def _follows(self, place: Place, formula: Formula) -> bool:
         """Whether the results follow the formula at a place."""
+        if place[0] == "tree" or (self._analysis.tree and place[:2] == ("cohort", "start")):
+            return True  # Behind a tree, no result has the starting mix in it.
         if place[0] == "valuation":
             return self._live is not None or not formula.times
         return place in (self._live or ())
@@ -131,9 +148,39 @@ class Inputs:
             self.faults[IMPOSSIBLE].append((f"{number.label} is possible", most(0, *passed)))
         return cell
 
+    def _tree(self, tree: TreeModel) -> None:
+        """The numbers that its branches have, and its duration."""
+        begin_section(
+            self._sheet, "The tree's numbers", "The Tree sheet works out a probability that is the rest."
+        )
+        if not tree.is_alone:
+            self._duration(tree.duration)
+        for (branch, key), number in tree.rollback.numbers.items():
+            if number.formula:
+                cell = self._worked(number, number.formula)
+            elif key == "time":
+                cell = self._one(f"{number.label} (years)", number.value)
+                self.faults[_BEFORE_THE_ROOT].append((f"{number.label} is 0 or more", most(0, -cell)))
+            else:
+                cell = self._input(number.id)
+            self.branches[branch, key] = cell
+
+    def _duration(self, years: float) -> None:
+        """It is fixed where the patients' age matters, since the traces have that as values."""
+        analysis = self._analysis
+        label = "Time until the model begins"
+        is_fixed = analysis.description.population is not None or uses_age(analysis.settings)
+        if is_fixed:
+            remark(self._sheet, "Fixed, since the traces hold the patients' age by then")
+        self._begins = cell = self._one(f"{label} (years)", years, look="fixed" if is_fixed else "input")
+        if is_fixed:
+            self.faults[_OLDER].append((f"{label} is as it was exported", absolute(cell - years)))
+        else:
+            self.faults[_BEFORE_THE_ROOT].append((f"{label} is 0 or more", most(0, -cell)))
+
     def _model(self) -> None:
         """Its own inputs, and a Markov model's formulas."""
-        model = self._analysis.model
+        model = behind(self._analysis.model)
         specification = model.specification if isinstance(model, MarkovModel) else None
         numbers = specification.numbers if specification else []
         worked = {number: formula for number in numbers if (formula := self._formulas.get(number.place))}
@@ -165,10 +212,10 @@ class Inputs:
         begin_section(sheet, "Settings")
         cost = sheet.named("discount_rate", self._input(Id("discount_rate")))
         follows = cost if valuation.effect_discount_rate is None else None
-        self._rates = (
-            cost,
-            sheet.named("effect_discount_rate", self._input(Id("effect_discount_rate"), follows)),
-        )
+        self._rates = {"costs": cost}
+        if analysis.diagram.states or not analysis.compares_costs_alone:
+            of_effects = self._input(Id("effect_discount_rate"), follows)
+            self._rates["effects"] = sheet.named("effect_discount_rate", of_effects)
         self._is_annual = self._one(
             "Compounding: 1 is annual, 0 continuous", valuation.compounding == "annual"
         )
@@ -176,19 +223,8 @@ class Inputs:
         for step in sorted(valuation.discount_steps, key=lambda step: step.after):
             after = self._one("Both rates change after (years)", step.after)
             self._steps.append((after, self._one("From then, the rate is", step.rate, RATE)))
-        ending = f"The traces end at {in_digits(longest)} years."
-        limits = {"validate": "decimal", "criteria": "between", "minimum": 0, "maximum": longest}
-        sheet.raw.data_validation(sheet.row, 1, sheet.row, 1, limits | {"error_message": ending})
-        self.horizon = sheet.named("horizon", self._input(Id("horizon")))
-        sheet.text(sheet.row - 1, 6, ending, "fixed")
-        appraisal = Appraisal.of(analysis)
-        label = f"Willingness to pay ({valuation.currency} per {appraisal.unit})"
-        chosen = self._one(label, analysis.settings.decision.threshold, MONEY)
-        self.threshold = sheet.named("threshold", chosen)
-        if analysis.severity:
-            weight = sheet.named("severity_weight", self._one("Severity weight", analysis.weight))
-            sheet.text(sheet.row - 1, 6, "It stays as it is when other inputs change.", "fixed")
-            self.threshold = self._one(f"{label}, weighted", chosen * weight, MONEY, "formula")
+        self.horizon = self._horizon(longest) if analysis.span.has_horizon else term(longest)
+        self.threshold = term(0) if analysis.compares_costs_alone else self._threshold()
         self.shift = self._input(Id("missing_shift")) if len(analysis.layout.filled) else None
         self.first_weight: Term | None = None
         """Of those in a state at a cycle's start, where all cycles are counted alike."""
@@ -197,10 +233,36 @@ class Inputs:
             label = "Half-cycle correction: 0.5; or 1 counts a cycle's start, 0 its end"
             self.first_weight = self._one(label, FIRST_WEIGHTS[cohort.counting])
 
+    def _threshold(self) -> Term:
+        analysis = self._analysis
+        sheet = self._sheet
+        label = f"Willingness to pay ({self._valuation.currency} per {Appraisal.of(analysis).unit})"
+        chosen = self._one(label, analysis.settings.decision.threshold, MONEY)
+        named = sheet.named("threshold", chosen)
+        if not analysis.severity:
+            return named
+        weight = sheet.named("severity_weight", self._one("Severity weight", analysis.weight))
+        sheet.text(sheet.row - 1, 6, "It stays as it is when other inputs change.", "fixed")
+        return self._one(f"{label}, weighted", chosen * weight, MONEY, "formula")
+
+    def _horizon(self, longest: float) -> Term:
+        sheet = self._sheet
+        ending = f"The traces end at {in_digits(longest)} years."
+        limits = {"validate": "decimal", "criteria": "between", "minimum": 0, "maximum": longest}
+        sheet.raw.data_validation(sheet.row, 1, sheet.row, 1, limits | {"error_message": ending})
+        horizon = sheet.named("horizon", self._input(Id("horizon")))
+        counted = " It counts from the model's start, after the tree." * bool(self._analysis.tree)
+        sheet.text(sheet.row - 1, 6, ending + counted, "fixed")
+        return horizon
+
     def _prices(self) -> None:
         """Each of all arms, typed or not, and the table's others; and then what each arm pays."""
         analysis = self._analysis
         diagram = analysis.diagram
+        self.costs: list[list[Term]] = []
+        """For each of the plain streams, and then each arm of the model. A tree alone may have no prices."""
+        if not (diagram.states or analysis.inputs.typed_prices or any(id.is_price for id in self._table)):
+            return
         costs = [
             Id("initial_cost"),
             *(Id("state_cost", state=state) for state in diagram.living),
@@ -211,16 +273,17 @@ class Inputs:
             diagram.states[s] for prices in analysis.model_prices for s in prices.is_measured.nonzero()[0]
         }
         shared = [*costs, *(id for id in utilities if id.state not in measured)]
-        begin_section(self._sheet, f"Prices ({self._valuation.currency}) and utilities")
+        begin_section(
+            self._sheet, f"Prices ({self._valuation.currency})" + " and utilities" * bool(utilities)
+        )
         worked = [one.id for one in analysis.inputs.typed_prices if one.formula and not one.id.line]
         for id in dict.fromkeys([*shared, *(id for id in self._table if id.is_price), *worked]):
             follows = None if id.line or self._own(id) is not None else self._cells.get(id._replace(arm=None))
             self._input(id, follows, is_live=id not in self._table or self._table[id].place[0] != "measured")
-        self._sheet.line("By arm")
+        self._sheet.line("By arm" if analysis.behind is analysis else "By arm of the model")
         self._sheet.notes("These follow the cells above. Type over one to give an arm a figure of its own.")
-        self._sheet.header(["", *analysis.arms])
+        self._sheet.header(["", *analysis.model_arms])
         self.costs = list(map(self._by_arm, costs))
-        """For each of the plain streams, and then each arm."""
         self.utilities = list(map(self._by_arm, utilities))
         """For each living state, and then each arm. One that is measured, or depends on time, is text."""
 
@@ -230,7 +293,7 @@ class Inputs:
 
     def _by_arm(self, shared: Id) -> list[Term]:
         amounts: list[Amount | str] = []
-        for id in (shared._replace(arm=arm) for arm in self._analysis.arms):
+        for id in (shared._replace(arm=arm) for arm in self._analysis.model_arms):
             own = self._cells.get(id, self._own(id))
             amount = self._cells.get(shared, "measured") if own is None else own
             amounts.append(BY_CYCLE if isinstance(amount, Term) and amount.value == BY_CYCLE else amount)
@@ -245,11 +308,12 @@ class Inputs:
 
         One that depends on time is not here, but in the traces.
         """
-        if self._valuation.schedule:
+        schedule = self._valuation.schedule if self._analysis.diagram.states else ()
+        if schedule:
             sheet.line("Cost items and utility items")
             sheet.notes("These follow the cells above. Type over one to change that phase or state alone.")
             sheet.header(["", "Cost", "Utility"])
-        for at, item in enumerate(self._valuation.schedule):
+        for at, item in enumerate(schedule):
             if cost := self._of_item(at, "cost", item.cost):
                 self.items[at, False] = cost * UNITS_PER_YEAR[f"{item.per}s"]
             if utility := self._of_item(at, "utility", item.utility):

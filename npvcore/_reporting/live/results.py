@@ -25,10 +25,9 @@ from npvcore._reporting.live.terms import (
     ranged,
     term,
 )
-from npvcore._reporting.live.totals import COSTS, LIFE_YEARS, QALYS, TIME, Totals, in_state
+from npvcore._reporting.live.totals import TIME, Totals, in_state
+from npvcore._reporting.live.worth import Worth, payoffs_shown, stream_labels
 from npvcore._reporting.style import Style
-from npvcore._valuation.prices import streams_of
-from npvcore._valuation.schedule import arrows_of
 
 _CHART_ROWS = 20
 
@@ -39,16 +38,26 @@ def _less(b: Term, a: Term) -> Term:
 
 
 class ResultsSheet:
-    def __init__(self, sheet: Sheet, analysis: Analysis, inputs: Inputs, totals: list[Totals]) -> None:
+    def __init__(
+        self, sheet: Sheet, analysis: Analysis, inputs: Inputs, totals: list[Totals], worths: list[Worth]
+    ) -> None:
+        """``totals`` are of the traces, and ``worths`` of the arms, which differ if there is a tree."""
         self._sheet = sheet
         self._analysis = analysis
         self._inputs = inputs
         self._totals = totals
+        self._worths = worths
+        is_small = bool(analysis.tree) and all(abs(one.cost.value) < 1000 for one in worths if one.cost)
+        self._money = "#,##0.00" if is_small else MONEY
+        is_small = bool(analysis.tree) and all(
+            abs(one.qalys.value) + abs(one.years.value) < 0.1 for one in worths
+        )
+        self._amount = "0.000000" if is_small else AMOUNT
         self._style = Style(analysis)
         self._appraisal = Appraisal.of(analysis)
 
     def write(self, longest: float, faults: dict[str, Term], caveat: str) -> list[list[Term]]:
-        """The cells of the costs, the QALYs and the life-years, each by arm.
+        """The cells of the costs, and of any QALYs and life-years, each by arm.
 
         ``faults`` has further reasons to give no figure, each with whether it holds.
 
@@ -60,49 +69,64 @@ class ResultsSheet:
         has_rivals = len(arms) > 1
         sheet.line(analysis.settings.report.title or "Results", "title")
         sheet.notes(analysis.settings.report.data_note, analysis.description.subject, caveat)
-        self._fault = sheet.put(sheet.row, 0, self._why_no_figure(longest, faults), PLAIN, "fault")
+        self.fault = sheet.put(sheet.row, 0, self._why_no_figure(longest, faults), PLAIN, "fault")
         top = sheet.row + 1
-        sheet.row += 4 if has_rivals else 3
+        has_health = not analysis.compares_costs_alone
+        sheet.row += 1 + has_health + has_rivals + analysis.span.has_horizon
         sheet.line(f"Per patient, discounted ({self._style.currency})")
         self._names = sheet.header(["", *analysis.arms])[1:]
         middle = sheet.row
-        sheet.row += 10 if has_rivals else 4
+        shown = payoffs_shown(analysis)
+        sheet.row += len(shown) + has_health + has_rivals * (6 if has_health else 3)
         streams, bars = self._streams()
         bottom = sheet.row + 1
 
         sheet.row = middle
-        costs = self._if_sound("Cost", map(added, streams), MONEY)
-        qalys = self._if_sound("QALYs", map(self._qalys, arms), AMOUNT)
-        years = self._if_sound("Life-years", [added(one.years[LIFE_YEARS]) for one in self._totals], AMOUNT)
-        for arm in arms:
-            sheet.named(f"cost_{arm + 1}", costs[arm])
-            sheet.named(f"qaly_{arm + 1}", qalys[arm])
-        effects = qalys if self._appraisal.unit == "QALY" else years
-        benefit = sheet.add(
-            "Net benefit", [self._inputs.threshold * effects[n] - costs[n] for n in arms], MONEY
+        each = self._worths
+        wholes = [one.cost or added(cells) for one, cells in zip(each, streams, strict=True)]
+        costs = self._if_sound("Cost", wholes, self._money)
+        qalys = self._if_sound("QALYs", [one.qalys for one in each], self._amount) if "qaly" in shown else []
+        years = (
+            self._if_sound("Life-years", [one.years for one in each], self._amount)
+            if "life_years" in shown
+            else []
         )
-        charts = [bars, *map(self._shares, arms)]
+        for name, cells in (("cost", costs), ("qaly", qalys)):
+            for number, cell in enumerate(cells, 1):
+                sheet.named(f"{name}_{number}", cell)
+        charts = [*bars, *map(self._shares, () if analysis.tree else arms)]
+        merit = costs
+        if has_health:
+            effects = qalys if self._appraisal.unit == "QALY" else years
+            net = [self._inputs.threshold * effects[n] - costs[n] for n in arms]
+            merit = sheet.add("Net benefit", net, self._money)
         if has_rivals:
-            self._comparison(costs, effects, benefit)
-            charts.insert(0, self._plane(costs, effects))
+            more_cost = self._more_cost(costs)
+            if has_health:
+                self._comparison(more_cost, effects, merit)
+                charts.insert(0, self._plane(costs, effects))
         for number, chart in enumerate(charts):
             chart.set_size({"width": 560, "height": 20 * (_CHART_ROWS - 1)})
             row = bottom + _CHART_ROWS * (number // 2)
             sheet.raw.insert_chart(row, 0, chart, {"x_offset": 570 * (number % 2)})
 
         sheet.row = top
-        sheet.add("Horizon (years)", [self._inputs.horizon], PLAIN, "answer")
-        label = f"Willingness to pay ({self._style.currency} per {self._appraisal.unit})"
-        label += ", weighted for severity" if self._analysis.severity else ""
-        sheet.add(label, [self._inputs.threshold], MONEY, "answer")
+        if analysis.span.has_horizon:
+            label = "Horizon (years after the tree)" if analysis.tree else "Horizon (years)"
+            sheet.add(label, [self._inputs.horizon], PLAIN, "answer")
+        if has_health:
+            label = f"Willingness to pay ({self._style.currency} per {self._appraisal.unit})"
+            label += ", weighted for severity" if self._analysis.severity else ""
+            sheet.add(label, [self._inputs.threshold], MONEY, "answer")
         if has_rivals:
-            best = picked(ranged(self._names), place_of(most(ranged(benefit)), ranged(benefit), 0))
-            sheet.add("Best value", [best], PLAIN, "answer")
+            label, extreme = ("Best value", most) if has_health else ("Cheapest", least)
+            best = picked(ranged(self._names), place_of(extreme(ranged(merit)), ranged(merit), 0))
+            sheet.add(label, [best], PLAIN, "answer")
         sheet.raw.set_portrait()
         return [costs, qalys, years]
 
     def _if_sound(self, label: str, amounts: Iterable[Term], form: str) -> list[Term]:
-        is_faulty = is_below(0, letters(self._fault))
+        is_faulty = is_below(0, letters(self.fault))
         return self._sheet.add(label, [choose(is_faulty, UNKNOWN, amount) for amount in amounts], form)
 
     def _why_no_figure(self, longest: float, faults: dict[str, Term]) -> Term:
@@ -113,71 +137,49 @@ class ResultsSheet:
             fault = choose(is_short, "The chances of leaving a state add up to over 1.", "")
         for reason, holds in faults.items():
             fault = choose(holds, reason, fault)
+        if not self._analysis.span.has_horizon:
+            return fault
         is_past = is_below(longest * (1 + 1e-9), self._inputs.horizon)
         return choose(is_past, "The horizon is past the end of the traces.", fault)
 
-    def _streams(self) -> tuple[list[list[Term]], Any]:
-        """Each arm's cells of the cost by stream, and their chart."""
+    def _streams(self) -> tuple[list[list[Term]], list[Any]]:
+        """Each arm's cells of the cost by stream, and their chart if there are any."""
         sheet = self._sheet
         analysis = self._analysis
-        streams = streams_of(analysis.diagram)
-        labels = [stream.label for stream in streams]
-        items = list(
-            dict.fromkeys(i.name for i in analysis.settings.valuation.schedule if i.cost is not None)
-        )
-        by_arm = []
-        for arm, totals in enumerate(self._totals):
-            units = [term(1), *totals.years[COSTS], *totals.transitions]
-            timed = {price.stream: cost for price, cost in totals.timed}
-            costs = [
-                (timed.get(stream) or self._inputs.costs[n][arm] * units[n]) + totals.observed.get(n, 0)
-                for n, stream in enumerate(streams)
-            ]
-            by_arm.append([*costs, *(self._cost_of_items(name, arm) for name in items)])
+        labels = stream_labels(analysis, self._inputs)
+        by_arm = [one.streams for one in self._worths]
+        if not labels:
+            return by_arm, []
         sheet.line("Cost by stream")
         sheet.header(["", *analysis.arms])
-        names = [sheet.raw.name, sheet.row, 0, sheet.row + len(labels) + len(items) - 1, 0]
-        rows = [sheet.add(label, costs, MONEY) for label, *costs in zip(labels + items, *by_arm, strict=True)]
+        names = [sheet.raw.name, sheet.row, 0, sheet.row + len(labels) - 1, 0]
+        rows = [
+            self._if_sound(label, costs, self._money) for label, *costs in zip(labels, *by_arm, strict=True)
+        ]
         cells = [list(column) for column in zip(*rows, strict=True)]
         chart = self._chart({"type": "bar"}, "Cost by stream", "", "", MONEY)
         for name, colour, column in zip(self._names, self._style.arms, cells, strict=True):
             chart.add_series(_series(name, names, column) | {"fill": {"color": colour}, "gap": 50})
-        return cells, chart
+        return cells, [chart]
 
-    def _cost_of_items(self, name: str, arm: int) -> Term:
-        analysis = self._analysis
-        totals = self._totals[arm]
-        prices = self._inputs.items
-        paid = [cost for price, cost in totals.timed if price.stream and price.item == name]
-        for place, item in enumerate(analysis.settings.valuation.schedule):
-            if item.name == name and (place, False) in prices and item.arm in (None, analysis.arms[arm]):
-                transitions = (totals.transitions[arrow] for arrow in arrows_of(item, analysis.diagram))
-                units = added(transitions) if item.to else totals.items[place, False]
-                paid.append(prices[place, False] * units)
-        return added(paid)
+    def _more_cost(self, costs: list[Term]) -> list[Term]:
+        reference = self._analysis.reference
+        self._sheet.line(f"Against {self._analysis.arms[reference]}")
+        return self._sheet.add(
+            "Incremental cost", [_less(cell, costs[reference]) for cell in costs], self._money
+        )
 
-    def _qalys(self, arm: int) -> Term:
-        totals = self._totals[arm]
-        by_state = zip((cells[arm] for cells in self._inputs.utilities), totals.years[QALYS], strict=True)
-        of_states = [utility * years for utility, years in by_state if not isinstance(utility.value, str)]
-        changes = self._inputs.items
-        of_items = [changes[key] * units for key, units in totals.items.items() if key[1] and key in changes]
-        timed = [qalys for price, qalys in totals.timed if not price.stream]
-        return added([*of_states, *of_items, *timed, totals.measured or 0])
-
-    def _comparison(self, costs: list[Term], effects: list[Term], benefit: list[Term]) -> None:
+    def _comparison(self, more_cost: list[Term], effects: list[Term], benefit: list[Term]) -> None:
         sheet = self._sheet
         unit = self._appraisal.unit
         reference = self._analysis.reference
-        sheet.line(f"Against {self._analysis.arms[reference]}")
-        more_cost = sheet.add("Incremental cost", [_less(cell, costs[reference]) for cell in costs], MONEY)
         gain = sheet.add(
-            f"Incremental {unit}s", [_less(cell, effects[reference]) for cell in effects], AMOUNT
+            f"Incremental {unit}s", [_less(cell, effects[reference]) for cell in effects], self._amount
         )
         ratios: list[Term | str] = list(map(_ratio, more_cost, gain))
         ratios[reference] = "–"
         sheet.add(f"ICER: cost per {unit} gained, or saved per {unit} lost", ratios, MONEY)
-        sheet.add("Incremental net benefit", [cell - benefit[reference] for cell in benefit], MONEY)
+        sheet.add("Incremental net benefit", [cell - benefit[reference] for cell in benefit], self._money)
 
     def _chart(self, kind: dict[str, str], title: str, across: str, up: str, form: str) -> Any:
         chart = self._sheet.book.add_chart(kind)

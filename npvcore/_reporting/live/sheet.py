@@ -39,8 +39,8 @@ class Sheet:
         self.row = 0
         self._prefix = f"{quote_sheetname(name)}!"
         self._look = cache(
-            lambda look, form=PLAIN, align=None: book.add_format(
-                _LOOKS[look] | {"num_format": form} | ({"align": align} if align else {})
+            lambda look, form=PLAIN, align=None, indent=0: book.add_format(
+                _LOOKS[look] | {"num_format": form, "indent": indent} | ({"align": align} if align else {})
             )
         )
         self.raw.set_column(0, 0, first_width)
@@ -50,8 +50,10 @@ class Sheet:
         self.raw.set_landscape()
         self.raw.fit_to_pages(1, 0)
 
-    def text(self, row: int, column: int, text: str, look: str = "text", align: str | None = None) -> Term:
-        self.raw.write_string(row, column, printable(text), self._look(look, PLAIN, align))
+    def text(
+        self, row: int, column: int, text: str, look: str = "text", align: str | None = None, indent: int = 0
+    ) -> Term:
+        self.raw.write_string(row, column, printable(text), self._look(look, PLAIN, align, indent))
         return Term(self._prefix + xl_rowcol_to_cell(row, column, True, True), printable(text))
 
     def put(

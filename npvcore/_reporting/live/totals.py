@@ -62,9 +62,9 @@ class Totals:
 
 
 def ageing(analysis: Analysis, times: list[float]) -> list[float]:
-    """Utility at each time, as a share of that at the start."""
-    at = np.array(times)
-    return list(analysis.rates.effect.factor(at) / analysis.rates.life.factor(at))
+    """Utility at each time, as a share of that at the model's start."""
+    at, rates = np.array(times), analysis.behind.rates
+    return list(rates.effect.factor(at) / rates.life.factor(at))
 
 
 def making(arrow: tuple[str, str]) -> str:
@@ -77,7 +77,7 @@ def in_state(state: str) -> str:
 
 def timed_prices(analysis: Analysis, arm: int) -> Iterator[tuple[FormulaPrice, int, str, int]]:
     """The arm's that depend on time, each with its quantity's place, its column's name and its kind."""
-    layout = analysis.layout
+    layout = analysis.behind.layout
     timed = (price for price in analysis.model_prices[arm].formulas if price.formula.times)
     for number, price in enumerate(timed, 1):
         if price.stream:
@@ -97,7 +97,7 @@ def items_of(analysis: Analysis, arm: int) -> Iterator[tuple[tuple[int, bool], s
     """Each of the arm's amounts, as `Inputs.items` has them, with its column's name and its windows."""
     origin = analysis.records.histories.origin if analysis.has_records else 0.0
     for place, item in enumerate(analysis.settings.valuation.schedule):
-        if item.arm not in (None, analysis.arms[arm]):
+        if item.arm not in (None, analysis.model_arms[arm]):
             continue
         name = f"{'Years' if item.at is None else 'Times due'} of item {place + 1}, {item.name}"
         every = [window for window, _ in charges(item, analysis.diagram, origin)]
