@@ -5,29 +5,35 @@ import streamlit as st
 from npvcore._dashboard.forms.results import decision_form, inputs_form, trust, turning_form, worth_form
 from npvcore._dashboard.frame import bootstrap_panel, shell
 from npvcore._dashboard.widgets import controls, show
-from npvcore._reporting.exhibits import decision, information, sensitivity
+from npvcore._reporting.exhibits import cheapest, decision, information, sensitivity
 
 workspace, analysis = shell.open_results_page(
-    "Cost-effectiveness", "Which arm is worth it, and how sure are we?", has_verdict=True
+    "Cost-effectiveness", "Which arm is best, and how sure are we?", has_verdict=True
 )
 
 with trust.headline(workspace, analysis) as said:
     appraisal = said.verdict.appraisal
     with st.container(horizontal=True, horizontal_alignment="distribute"):
-        comparing = ["Comparison", "Net benefit", "Acceptability", "Sensitivity"] * said.verdict.is_decision
+        middle = ["Uncertainty"] if appraisal.is_of_costs else ["Net benefit", "Acceptability"]
+        comparing = ["Comparison", *middle, "Sensitivity"] * said.verdict.is_decision
         tab = controls.tabs("decision tab", [*comparing, "Scenarios"])
         decision_form.comparison_settings(workspace, appraisal)
 
     if tab == "Comparison" or not comparing:
         trust.both_bases(appraisal, is_open=bool(said.verdict.disagreement) or analysis.is_by_draws)
-    if tab == "Comparison":
+    if tab == "Comparison" and said.cost_decides:
+        show.exhibits(analysis, cheapest.cost_chart, height=260)
+        show.exhibits(analysis, decision.incremental_table, decision.reference_table)
+        show.exhibits(analysis, decision.benefit_by_horizon_chart)
+    elif tab == "Comparison":
         show.exhibits(
             analysis, decision.plane_chart, decision.incremental_table, decision.ratio_table, height=400
         )
     elif tab == "Net benefit":
         show.exhibits(analysis, decision.benefit_by_threshold_chart, decision.benefit_by_horizon_chart)
         show.exhibits(analysis, decision.reference_table)
-    elif tab == "Acceptability":
+    elif tab in ("Acceptability", "Uncertainty"):
+        show.exhibits(analysis, cheapest.saving_chart)
         show.exhibits(
             analysis, decision.acceptability_chart, decision.information_chart, decision.acceptability_table
         )
@@ -59,9 +65,10 @@ with trust.headline(workspace, analysis) as said:
     if (tab == "Comparison" and appraisal.unit == "QALY") or (analysis.severity and not comparing):
         worth_form.severity_weight(workspace, analysis)
     bootstrap_panel.offer(workspace, analysis)
-    show.formula(
-        r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad \text{net benefit} = \lambda\,\Delta E - \Delta C",
-        r"$\Delta C$ and $\Delta E$ are the incremental cost and health, and $\lambda$ is the willingness "
-        r"to pay. Fieller's interval holds every $\lambda$ at which the net benefit does not differ "
-        r"significantly from zero.",
-    )
+    if not said.cost_decides:
+        show.formula(
+            r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad \text{net benefit} = \lambda\,\Delta E - \Delta C",
+            r"$\Delta C$ and $\Delta E$ are the incremental cost and health, and $\lambda$ is the "
+            r"willingness to pay. Fieller's interval holds every $\lambda$ at which the net benefit does "
+            r"not differ significantly from zero.",
+        )

@@ -23,6 +23,7 @@ from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording, summary
 from npvcore._decision.frontier import Standing, frontier
+from npvcore._decision.joint import Increment
 from npvcore._errors import InputError
 from npvcore._models.extrapolation.arrow_curves import Group
 from npvcore._models.extrapolation.lifetime import Lifetime
@@ -81,7 +82,7 @@ def figures_json(analysis: Analysis) -> Json:
             of_arm["estimators"] = _named(NAMES, breakdown.classic(analysis)[arm])
     return {
         "arms": by_arm,
-        "comparison": comparison_json(appraisal.standings, arms),
+        "comparison": comparison_json(appraisal.standings, analysis.arms, appraisal.is_of_costs),
         "decision": _decision(appraisal),
         **({"budget": _budget(analysis)} if analysis.settings.budget.patients else {}),
     }
@@ -101,10 +102,10 @@ def _over_time(analysis: Analysis) -> list[Json]:
     ]
 
 
-def comparison_json(standings: Sequence[Standing], arms: Sequence[str]) -> Json:
+def comparison_json(standings: Sequence[Standing], arms: Sequence[str], is_of_costs: bool = False) -> Json:
     return {
         arms[s.arm]: {
-            "status": s.status,
+            "status": None if is_of_costs else s.status,
             "comparator": None if s.comparator is None else arms[s.comparator],
             "icer": s.icer,
         }
@@ -120,7 +121,7 @@ def _bases(analysis: Analysis) -> Json:
         joint = estimates_by(appraisal, basis)
         return {
             "arms": _outcomes(analysis.by(basis)),
-            "comparison": comparison_json(frontier(*joint.values.T), analysis.arms),
+            "comparison": comparison_json(frontier(*joint.values.T), analysis.arms, appraisal.is_of_costs),
             "best": analysis.arms[joint.best(appraisal.threshold)],
         }
 
@@ -152,8 +153,11 @@ def _two_way(analysis: Analysis) -> Json:
 
 
 def _outcomes(analysis: Analysis) -> Json:
+    inputs = analysis.inputs
+    lacks = np.array([False, not (inputs.has_qalys or analysis.model.states), not inputs.has_life_years])
+    lacks &= analysis.tree is not None
     return {
-        name: {"patients": size, **_named(("npv", "qaly", "life_years"), outcomes)}
+        name: {"patients": size, **_named(("npv", "qaly", "life_years"), outcomes.blanked(lacks))}
         for name, size, outcomes in zip(analysis.arms, analysis.patients, analysis.outcomes, strict=True)
     }
 
@@ -231,8 +235,8 @@ def _decision(appraisal: Appraisal) -> Json:
     chances, information = joint.acceptability(threshold)
     increments = {arms[arm]: joint.increment(arm, reference) for arm in appraisal.rivals}
     return {
-        "threshold": appraisal.threshold,
-        "effect": "qaly" if appraisal.unit == "QALY" else "life_years",
+        "threshold": None if appraisal.is_of_costs else appraisal.threshold,
+        "effect": "none" if appraisal.is_of_costs else "qaly" if appraisal.unit == "QALY" else "life_years",
         "reference": arms[reference],
         "basis": appraisal.analysis.settings.decision.basis,
         "best": arms[joint.best(appraisal.threshold)],
@@ -240,12 +244,15 @@ def _decision(appraisal: Appraisal) -> Json:
         "value_of_information": _plain(information[0]),
         **_information(Information.of(appraisal.analysis)),
         **_severity(appraisal),
-        "increments": {
-            arm: _named(("cost", "effect"), extra.combine(np.eye(2)))
-            | {"net_benefit": _estimate(extra.net_benefit(threshold)[0])}
-            for arm, extra in increments.items()
-        },
+        "increments": {arm: _increment(appraisal, extra) for arm, extra in increments.items()},
     }
+
+
+def _increment(appraisal: Appraisal, increment: Increment) -> Json:
+    rows = {"cost": [1, 0], "effect": [0, 1], "net_benefit": [-1, appraisal.threshold]}
+    lacks = np.array([False, appraisal.is_of_costs, appraisal.is_of_costs])
+    each = (increment.combine(np.array([row], float)) for row in rows.values())
+    return _named(list(rows), Estimate.joined(*each).blanked(lacks))
 
 
 def _information(information: Information) -> Json:
@@ -302,7 +309,7 @@ def _verdict(verdict: Verdict) -> Json:
         return found | {"best": None}
     price, (b, a), best = verdict.price, verdict.pair, said.best
     increment = verdict.appraisal.joint.increment(b, a)
-    rows = {"cost": [1, 0], "effect": [0, 1], "net_benefit": [-1, verdict.appraisal.threshold]}
+    is_of_costs = analysis.compares_costs_alone
     return found | {
         "best": best,
         "sureness": verdict.sureness,
@@ -310,8 +317,8 @@ def _verdict(verdict: Verdict) -> Json:
         "comparison": {
             "arm": analysis.arms[b],
             "against": analysis.arms[a],
-            **{name: _estimate(increment.combine(np.array([row], float))[0]) for name, row in rows.items()},
-            "icer": increment.icer,
+            **_increment(verdict.appraisal, increment),
+            "icer": None if is_of_costs else increment.icer,
             "icer_limits": list(icer_limits(increment) or ()) or None,
         },
         "price": {
@@ -324,7 +331,9 @@ def _verdict(verdict: Verdict) -> Json:
             "break_even_corrected": verdict.corrected_price and verdict.corrected_price.break_even,
         },
         "corrected": {
-            name: dict(zip(analysis.arms, result.outcomes.tolist(), strict=True))
+            name: dict(
+                zip(analysis.arms, _plain(result.outcomes * [1, np.nan if is_of_costs else 1]), strict=True)
+            )
             for name, result in Review.of(analysis).doubts.items()
             if result.outcomes is not None
         },
@@ -335,7 +344,8 @@ def _verdict(verdict: Verdict) -> Json:
                 "if": one.condition,
                 "turns_if": one.turning_point or None,
                 "best": one.best(best),
-                "net_benefit": one.benefit,
+                "net_benefit": None if is_of_costs else one.benefit,
+                **({"cost": {arm: -value for arm, value in one.benefit.items()}} if is_of_costs else {}),
             }
             for one in verdict.tried
         ],
@@ -365,7 +375,7 @@ def _variant(variant: Variant) -> Json:
     appraisal = Appraisal.of(analysis)
     return {
         "arms": _outcomes(analysis),
-        "comparison": comparison_json(appraisal.standings, analysis.arms),
+        "comparison": comparison_json(appraisal.standings, analysis.arms, appraisal.is_of_costs),
         "decision": _decision(appraisal),
         "warnings": list(map(str, analysis.warnings)),
     }

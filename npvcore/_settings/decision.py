@@ -139,7 +139,8 @@ class Decision(Section):
         default=None, alias="threshold", title="willingness to pay"
     )
     reference: ChoiceName | None = named("reference arm", None)
-    effect: Literal["qaly", "life_years"] = named("measure of health", "qaly")
+    effect: Literal["qaly", "life_years", "none"] = named("measure of health", "qaly")
+    """With "none", costs alone are compared."""
     basis: Basis = named("choice of the typed values or the draws", "typed")
     """What a Markov model's estimates are: the model at its typed values, or the means of its draws."""
     parameters: tuple[Variation, ...] = named("ranges of the tornado", ())
@@ -167,7 +168,7 @@ class Decision(Section):
     def population_keys(self) -> tuple[str, ...]:
         """Those of [population] that the severity weight reads, and that are thus never idle."""
         keys = ("life_table", "period", "place", "rates_per", "by_arm", "deaths", "utility_norms")
-        return keys if self.severity else ()
+        return keys if self.severity and self.effect != "none" else ()
 
     def with_inputs(self, relabel: Callable[[str], str | None]) -> Self:
         """With other labels for the inputs of its groups and maps. None is for an input that has gone."""

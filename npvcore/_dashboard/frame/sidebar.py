@@ -45,11 +45,10 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             show.caption(discounting(valuation))
         if not workspace.is_tree_alone:
             _horizon(workspace)
-        _threshold(workspace)
-        unchosen = {
-            "rate": valuation.given_discount_rate,
-            "willingness to pay": workspace.settings.decision.given_threshold,
-        }
+        unchosen = {"rate": valuation.given_discount_rate}
+        if not (workspace.analysis and workspace.analysis.compares_costs_alone):
+            _threshold(workspace)
+            unchosen["willingness to pay"] = workspace.settings.decision.given_threshold
         if defaults := [name for name, given in unchosen.items() if given is None]:
             st.caption(
                 f"The {' and the '.join(defaults)} {'are defaults' if defaults[1:] else 'is a default'}."

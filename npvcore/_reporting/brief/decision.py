@@ -11,7 +11,7 @@ from npvcore._analysis.verdict.wording import Wording
 from npvcore._decision.joint import NOTHING_UNCERTAIN
 from npvcore._errors import InputError
 from npvcore._reporting.brief.point import Point, with_range
-from npvcore._reporting.exhibits import decision
+from npvcore._reporting.exhibits import cheapest, decision
 from npvcore._reporting.exhibits.information import affected
 from npvcore._reporting.exhibits.key_figures import icer_limits, key_figures
 from npvcore._reporting.exhibits.verdict import price_chart, what_if_chart
@@ -32,6 +32,9 @@ def price(said: Wording, as_run: Wording) -> Point:
         f"As it is priced now, {name} is worth {said.amount(abs(gap))} a patient "
         f"{'more' if gap >= 0 else 'less'} than {rival}, counting both health and cost.",
     ]
+    if verdict.appraisal.cost_decides:
+        side = "less" if gap >= 0 else "more"
+        words = [f"As it is priced now, {name} costs {said.amount(abs(gap))} a patient {side} than {rival}."]
     if found.is_typed and found.can_change_the_answer:
         change = found.break_even / found.now - 1
         words.append(
@@ -56,13 +59,21 @@ def value(said: Wording, as_run: Wording) -> Point:
     increment = appraisal.joint.increment(b, a)
     threshold = np.array([appraisal.threshold])
     words = [decision.on_the_contest(appraisal)] if len(names) > 2 else []
+    if said.cost_decides:
+        b, a = sorted((b, a), key=lambda arm: appraisal.joint.values[arm, 0])
+        increment = appraisal.joint.increment(b, a)
     words.append(
-        f"The net benefit of {names[b]} over {names[a]} is "
+        f"The {'saving' if said.cost_decides else 'net benefit'} of {names[b]} over {names[a]} is "
         f"{with_range(increment.net_benefit(threshold)[0], said.amount, ' a patient')}."
     )
     if analysis.weight != 1:
         words.append(joined(f"The threshold is {said.weighting}.", said.without_the_weight))
-    chart = decision.plane_chart(appraisal, with_frontier=len(names) > 2)
+    if said.cost_decides:
+        words += filter(None, [said.health_left_out])
+        chart = cheapest.saving_chart(appraisal)
+        chart = chart if chart.series else cheapest.cost_chart(appraisal)
+    else:
+        chart = decision.plane_chart(appraisal, with_frontier=len(names) > 2)
     if verdict.chance is None:
         return Point(title, [*words, NOTHING_UNCERTAIN], chart)
     information = appraisal.joint.acceptability(threshold)[1][0]
@@ -70,7 +81,7 @@ def value(said: Wording, as_run: Wording) -> Point:
         words.append(as_run.reversal)
     else:
         words += [
-            f"The chance that {said.best} is the best value is {percent(verdict.chance)}.",
+            f"The chance that {said.best} is {said.merit} is {percent(verdict.chance)}.",
             _limits_of_chance(said),
         ]
     only_numbers_decide = all(one.source == "number" for one in as_run.verdict.changes)
@@ -87,6 +98,8 @@ def value(said: Wording, as_run: Wording) -> Point:
             f"Most worth studying: {lowered(label)}."
             for label in worth[: not analysis.description.is_of_data]
         ]
+    if said.cost_decides:
+        return Point(title, words, chart)
     source = "data" if analysis.description.is_of_data else "inputs"
     note = (
         f"Each dot is a result that the {source} allow, and the oval holds 95%. Those below the dashed line "
@@ -102,9 +115,9 @@ def value(said: Wording, as_run: Wording) -> Point:
 
 def changes(said: Wording) -> Point:
     verdict = said.verdict
-    levers = ["the price"] * verdict.price.can_change_the_answer + ["the threshold"] * bool(
-        said.turning_thresholds
-    )
+    levers = ["the price"] * (verdict.has_price and verdict.price.can_change_the_answer) + [
+        "the threshold"
+    ] * bool(said.turning_thresholds)
     if said.topics:
         title = f"{capitalised(said.topics)} {'changes' if said.is_in_doubt else 'could change'} the answer"
     elif levers:
@@ -128,11 +141,13 @@ def closing(said: Wording) -> dict[str, list[str]]:
     why = [
         said.as_it_stands(said.against_threshold),
         said.comparison,
+        said.health_left_out,
         verdict.analysis.description.extrapolation,
     ]
     benefit = verdict.appraisal.joint.net_benefit(verdict.appraisal.threshold)
+    verb, side = ("costs", "more") if said.cost_decides else ("is worth", "less")
     why += [
-        f"{arms[arm]} is worth {said.amount(benefit.max() - benefit[arm])} a patient less than {said.best}."
+        f"{arms[arm]} {verb} {said.amount(benefit.max() - benefit[arm])} a patient {side} than {said.best}."
         for arm in np.argsort(-benefit)[:_MOST_ARMS]
         if arm not in (*verdict.pair, *verdict.equals)
     ]

@@ -22,7 +22,7 @@ from npvcore._words import duration, in_a_row, in_digits, money, rounded
 
 
 def survival(analysis: Analysis) -> Point | None:
-    if not analysis.model.states:
+    if not analysis.model.states or analysis.compares_costs_alone:
         return None
     diagram, appraisal, start = analysis.diagram, Appraisal.of(analysis), analysis.start
     deaths = list(filter(names_death, diagram.final))

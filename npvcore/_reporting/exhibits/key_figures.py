@@ -105,7 +105,7 @@ def _comparison(said: Wording) -> list[Figure]:
 
 
 def icer_limits(increment: Increment) -> tuple[float | str, float | str] | None:
-    if increment.covariance is None:
+    if increment.covariance is None or not (increment.value[1] or increment.covariance[1, 1]):
         return None
     return limits(ratio.fieller(increment) if increment.is_normal else ratio.percentile(increment))
 

@@ -43,8 +43,14 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
         keys.ask(
             st.selectbox, "reference", value=arm, save=save, options=analysis.arms, help=HELP["reference"]
         )
-        names = {"qaly": "QALYs", "life_years": "Life-years"}
-        keys.ask(st.radio, "effect", options=names, help=HELP["qaly"])
+        names = {"qaly": "QALYs", "life_years": "Life-years", "none": "None: costs alone"}
+        if workspace.is_tree_alone and not (analysis.inputs.has_qalys and analysis.inputs.has_life_years):
+            own = "qaly" if analysis.inputs.has_qalys else "life_years"
+            names = {key: names[key] for key in (own, "none")}
+        if analysis.inputs.has_qalys or analysis.inputs.has_life_years:
+            effect = workspace.settings.decision.effect
+            effect = effect if effect in names else next(iter(names))
+            keys.ask(st.radio, "effect", value=effect, options=names, help=HELP["effect"])
         keys, percent = controls.section("valuation"), controls.PERCENT.or_formula
         controls.bound(
             percent,
@@ -54,7 +60,8 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             placeholder="0",
             help=HELP["rate"],
         )
-        keys.ask(percent, "effect_discount_rate", placeholder="As for costs", help=HELP["rate"])
+        if not appraisal.is_of_costs:
+            keys.ask(percent, "effect_discount_rate", placeholder="As for costs", help=HELP["rate"])
         keys.ask(
             controls.Box(_typed_steps, _steps_in_words, "times in years"),
             "discount_steps",
