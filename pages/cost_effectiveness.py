@@ -67,7 +67,8 @@ with trust.headline(workspace, analysis) as said:
     bootstrap_panel.offer(workspace, analysis)
     if not said.cost_decides:
         show.formula(
-            r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad \text{net benefit} = \lambda\,\Delta E - \Delta C",
+            r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad "
+            r"\text{net benefit} = \lambda\,\Delta E - \Delta C",
             r"$\Delta C$ and $\Delta E$ are the incremental cost and health, and $\lambda$ is the "
             r"willingness to pay. Fieller's interval holds every $\lambda$ at which the net benefit does "
             r"not differ significantly from zero.",
