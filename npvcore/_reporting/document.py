@@ -25,6 +25,7 @@ from npvcore._reporting.exhibits import (
     probabilities,
     sensitivity,
     severity,
+    tree,
     turning,
 )
 from npvcore._reporting.exhibits.exhibit import (
@@ -54,6 +55,7 @@ _RESULTS: list[AnyExhibit] = [
 ]
 _SECTIONS: dict[str, list[AnyExhibit]] = {
     "Results": _RESULTS,
+    "Paths": [tree.paths_table],
     "Checks": [checks.pictures, checks.checks_table],
     "Cost-effectiveness": [
         decision.plane_chart,
@@ -127,6 +129,7 @@ _SECTIONS: dict[str, list[AnyExhibit]] = {
         data.patients_table,
         data.transitions_table,
         data.account_table,
+        tree.branches_table,
         inputs.inputs_table,
         inputs.formulas_table,
         inputs.correlations_table,
@@ -148,6 +151,7 @@ _ONCE_CORRECTED: list[AnyExhibit] = [
 ]
 _PRINTED: list[AnyExhibit] = [
     *_RESULTS,
+    tree.paths_table,
     costs.streams_table,
     costs.categories_table,
     probabilities.probabilities_table,
@@ -162,7 +166,15 @@ _PRINTED: list[AnyExhibit] = [
     *where(WEIGHTS, balance.balance_table, balance.precision_table),
     *where(REGRESSION, models.hazard_table),
 ]
-_CHANGED_BY_CORRECTION = ("Results", "Cost-effectiveness", "Lifetime", "Costs", "Budget", "Probabilities")
+_CHANGED_BY_CORRECTION = (
+    "Results",
+    "Paths",
+    "Cost-effectiveness",
+    "Lifetime",
+    "Costs",
+    "Budget",
+    "Probabilities",
+)
 
 
 @dataclass(frozen=True)

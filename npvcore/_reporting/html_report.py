@@ -8,7 +8,7 @@ import jinja2
 import plotly.offline
 from markupsafe import Markup, escape
 
-from npvcore._reporting import drawing
+from npvcore._reporting import drawing, tree_drawing
 from npvcore._reporting.brief.brief import Brief
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import Spec, compact_figure, config, figure
@@ -17,6 +17,8 @@ from npvcore._reporting.table import Table
 _FIRST_SHEET, _SECOND_SHEET, _TALLEST, _TITLE, _LETTER = 790, 810, 330, 42, 0.2
 """In pixels: what the findings and the other text share of each sheet, the most for one finding, what its
 title and note take, and what a letter of that text takes."""
+_TREE_IN_A_REPORT, _TREE_IN_A_BRIEF, _AROUND_A_TREE = (700, 800), (770, 390), 75
+"""A brief's text is smaller, so its tree is drawn wider than the sheet, and shrinks to it."""
 
 
 def html_report(document: Document) -> bytes:
@@ -29,25 +31,28 @@ def html_report(document: Document) -> bytes:
         document=document,
         diagram=document.brief.picture and drawing.svg(document.brief.picture),
         table_html=table_html,
+        trees=document.brief.tree.parts(_TREE_IN_A_REPORT) if document.brief.tree else [],
     )
 
 
 def html_brief(brief: Brief) -> bytes:
     """Each of two sheets has room for three findings, which share the space of any that are missing."""
-    first = min(len(brief.points), 3 if len(brief.points) > 3 else 2)
+    trees = brief.tree.parts(_TREE_IN_A_BRIEF, is_brief=True) if brief.tree else []
+    taken = sum(_AROUND_A_TREE + int(part.size[1] * part.scale * 700 / _TREE_IN_A_BRIEF[0]) for part in trees)
+    first = min(len(brief.points), 3 if len(brief.points) > 3 or trees else 2)
     above = len(f"{brief.title}{brief.data_note}{brief.said.question}{brief.said}")
     inputs = [cell for row in brief.inputs.rows() for cell in row]
     below = len("".join([*inputs, *brief.assumed, *brief.evidence.words, *brief.cautions, brief.data_note]))
     needs = [12 + len(point.chart.categories or ()) for point in brief.points[first:] if point.chart]
     heights = [int(_FIRST_SHEET - _LETTER * above) // first] * first
-    heights += [int(_SECOND_SHEET - _LETTER * below) * need // sum(needs) for need in needs]
+    heights += [int(_SECOND_SHEET - taken - _LETTER * below) * need // sum(needs) for need in needs]
     figures = [
         compact_figure(point.chart, min(height, _TALLEST) - _TITLE)
         | {"config": config(point.chart) | {"staticPlot": True}}
         for point, height in zip(brief.points, heights, strict=True)
         if point.chart and point.chart.series
     ]
-    return _page("brief.html", brief, figures, first=first)
+    return _page("brief.html", brief, figures, first=first, trees=trees)
 
 
 def _page(name: str, brief: Brief, figures: list[Spec], **others: object) -> bytes:
@@ -68,7 +73,7 @@ def _template(name: str) -> jinja2.Template:
         lambda name: files(__package__).joinpath("templates", name).read_text(encoding="utf-8")
     )
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["unbroken"] = _unbroken
+    environment.filters |= {"unbroken": _unbroken, "svg": tree_drawing.svg}
     return environment.get_template(name)
 
 

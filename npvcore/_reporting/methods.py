@@ -38,7 +38,8 @@ def context_table(analysis: Analysis) -> Table:
 
 def methods_paragraph(analysis: Analysis) -> str:
     description, valuation = analysis.description, analysis.settings.valuation
-    sentences = [*description.structure(), f"The horizon is {duration(analysis.horizon)}."]
+    sentences = description.structure()
+    sentences += [f"The horizon is {duration(analysis.horizon)}."] * analysis.span.has_horizon
     sentences.append(discounting(valuation))
     if valuation.given_discount_rate is None:
         sentences.append("No discount rate was chosen, so that is the default.")
@@ -54,12 +55,8 @@ def methods_paragraph(analysis: Analysis) -> str:
 def assumptions(analysis: Analysis) -> list[str]:
     first, *others = analysis.description.assumptions()
     ends = "Nothing after the horizon counts, and nothing accrues in an absorbing state."
-    return [
-        first,
-        ends if analysis.diagram.states else "Nothing after the horizon counts.",
-        *others,
-        *analysis.findings.notes,
-    ]
+    ends = ends if analysis.diagram.states else "Nothing after the horizon counts."
+    return [first, *[ends] * analysis.span.has_horizon, *others, *analysis.findings.notes]
 
 
 def _formulas(analysis: Analysis) -> list[str]:

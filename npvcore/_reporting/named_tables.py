@@ -30,6 +30,7 @@ from npvcore._reporting.exhibits import (
     probabilities,
     sensitivity,
     severity,
+    tree,
     turning,
 )
 from npvcore._reporting.exhibits.exhibit import AnyExhibit, Exhibit
@@ -61,6 +62,8 @@ TABLES: dict[str, AnyExhibit] = {
     "population_information": information.population_information_table,
     "shortfall": severity.shortfall_table,
     "severity": severity.weighted_ratios_table,
+    "paths": replace(tree.paths_table, choices=lambda analysis: [(True,)]),
+    "branches": tree.branches_table,
     "trace": markov.trace_table,
     "tornado": replace(sensitivity.tornado_table, choices=lambda analysis: [Appraisal.of(analysis).featured]),
     "turning_values": turning.turning_table,

@@ -12,6 +12,7 @@ from npvcore._reporting.brief.point import Point
 from npvcore._reporting.drawing import Picture
 from npvcore._reporting.exhibits.key_figures import Figure, key_figures
 from npvcore._reporting.table import Table
+from npvcore._reporting.tree_drawing import TreePicture
 from npvcore._words import lowered
 
 _A_QALY = "A QALY is a year of life in full health."
@@ -35,6 +36,7 @@ class Brief:
     cautions_heading: str
     cautions: list[str]
     picture: Picture | None
+    tree: TreePicture | None
     closing: dict[str, list[str]]
 
     @property
@@ -58,6 +60,8 @@ class Brief:
         else:
             points.append(findings.past_the_data(analysis))
         points.append(marked(findings.budget(drawn)))
+        if analysis.tree and all(points):
+            points = points[1:]  # Survival gives up its place to the tree's picture.
         whom, figures = key_figures(shown)
         notes = [
             whom,
@@ -80,6 +84,9 @@ class Brief:
             "What the checks found" if Review.of(analysis).results else "The model's numbers",
             grounds.cautions(said),
             Picture.of(analysis) if analysis.model.states else None,
+            TreePicture(shown.verdict, _corrected_for(said) if said.is_in_doubt else "")
+            if analysis.tree
+            else None,
             {heading: list(filter(None, words)) for heading, words in decision.closing(said).items()},
         )
 

@@ -92,7 +92,9 @@ def assumed(analysis: Analysis) -> list[str]:
         for text, check in analysis.description.plain_assumptions().items()
     ]
     if analysis.curves_from is None:
-        items += [f"Nothing after {duration(analysis.horizon)} counts."] * (not analysis.span.is_for_life)
+        whose = " in the model" * bool(analysis.tree and analysis.tree.duration)
+        ends = analysis.span.has_horizon and not analysis.span.is_for_life
+        items += [f"Nothing after {duration(analysis.horizon)}{whose} counts."] * ends
     else:
         items.append("The fitted curves hold long after the data end.")
     return items + _on_exact_prices(analysis)

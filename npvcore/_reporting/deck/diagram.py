@@ -1,18 +1,21 @@
-"""The state diagram, as shapes that can be moved."""
+"""The state diagram and the decision tree, as shapes that can be moved."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from pptx.enum.shapes import MSO_SHAPE
-from pptx.enum.text import PP_ALIGN
+from pptx.enum.text import MSO_AUTO_SIZE, PP_ALIGN
 from pptx.oxml import parse_xml
 from pptx.oxml.ns import nsdecls
 from pptx.util import Inches, Pt
 
-from npvcore._reporting import drawing
+from npvcore._reporting import drawing, tree_drawing
 from npvcore._reporting.deck.kit import (
+    BODY,
     MUTED,
     WHITE,
     Box,
+    Deck,
     add_panel,
     colour,
     fitting_size,
@@ -20,6 +23,9 @@ from npvcore._reporting.deck.kit import (
     write,
 )
 from npvcore._reporting.style import state_colours
+
+_FOR_A_TREE = BODY._replace(left=0.7, top=1.15, width=11.9, height=5.1)
+_NODES = {"decision": MSO_SHAPE.RECTANGLE, "end": MSO_SHAPE.ISOSCELES_TRIANGLE}
 
 
 def add_diagram(slide: Any, picture: drawing.Picture, within: Box) -> None:
@@ -44,11 +50,7 @@ def add_diagram(slide: Any, picture: drawing.Picture, within: Box) -> None:
         frame.word_wrap = " " in text
 
     for line in lines:
-        first, *rest = ([Inches(length) for length in placed(point)] for point in line.points)
-        shape = slide.shapes.build_freeform(*first).add_line_segments(rest, close=False).convert_to_shape()
-        shape.fill.background()
-        without_theme(shape)
-        shape.line.color.rgb, shape.line.width = colour(MUTED), Pt(2)
+        shape = _add_line(slide, map(placed, line.points), MUTED, 2)
         shape.line._get_or_add_ln().append(parse_xml(f'<a:tailEnd {nsdecls("a")} type="triangle"/>'))
     for line in lines:
         if text := picture.label(line):
@@ -61,3 +63,46 @@ def add_diagram(slide: Any, picture: drawing.Picture, within: Box) -> None:
             fill,
             MSO_SHAPE.ROUNDED_RECTANGLE,
         )
+
+
+def add_tree(deck: Deck, picture: tree_drawing.TreePicture, is_brief: bool = False) -> None:
+    """A slide for each of its parts."""
+    for part in picture.parts((72 * _FOR_A_TREE.width, 72 * _FOR_A_TREE.height), is_brief):
+        _add_part(deck.slide(part.title, part.note), part, _FOR_A_TREE)
+
+
+def _add_part(slide: Any, part: tree_drawing.Part, within: Box) -> None:
+    size = int(tree_drawing.SIZE * part.scale)
+    scale, radius = part.scale / 72, tree_drawing.RADIUS
+    left = within.left + (within.width - scale * part.size[0]) / 2
+    top = within.top + (within.height - scale * part.size[1]) / 2
+
+    def placed(point: drawing.Point) -> drawing.Point:
+        return left + scale * point[0], top + scale * point[1]
+
+    for points, is_best in part.branches:
+        _add_line(slide, map(placed, points), *((tree_drawing.INKS["best"], 3) if is_best else (MUTED, 1)))
+    for (x, y), kind in part.nodes:
+        box = Box(*placed((x - radius, y - radius)), 2 * scale * radius, 2 * scale * radius)
+        shape = add_panel(slide, box, tree_drawing.FILLS[kind], _NODES.get(kind, MSO_SHAPE.OVAL))
+        shape.line.color.rgb, shape.rotation = colour(MUTED), 270 * (kind == "end")
+    for text in part.texts:
+        box = Box(*placed(text.corner), *(scale * length for length in text.size))
+        frame = slide.shapes.add_textbox(*box.units).text_frame
+        frame.margin_left = frame.margin_right = frame.margin_top = frame.margin_bottom = 0
+        write(frame, [line for line, _ in text.lines], size)
+        frame.auto_size, frame.word_wrap = MSO_AUTO_SIZE.NONE, False
+        for paragraph, (_, role) in zip(frame.paragraphs, text.lines, strict=True):
+            paragraph.line_spacing = Pt(part.scale * tree_drawing.LINE)
+            for run in paragraph.runs:
+                run.font.name = "Arial"  # Whose widths the layout knows.
+                run.font.color.rgb, run.font.bold = colour(tree_drawing.INKS[role]), role == "best"
+
+
+def _add_line(slide: Any, points: Iterable[drawing.Point], ink: str, width: float) -> Any:
+    first, *rest = ([Inches(length) for length in point] for point in points)
+    shape = slide.shapes.build_freeform(*first).add_line_segments(rest, close=False).convert_to_shape()
+    shape.fill.background()
+    without_theme(shape)
+    shape.line.color.rgb, shape.line.width = colour(ink), Pt(width)
+    return shape

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from npvcore._reporting.deck.charts import add_chart
-from npvcore._reporting.deck.diagram import add_diagram
+from npvcore._reporting.deck.diagram import add_diagram, add_tree
 from npvcore._reporting.deck.kit import BODY, Deck, add_text
 from npvcore._reporting.deck.short import add_recommendation, opened
 from npvcore._reporting.deck.tables import Part, add_table, parts_of
@@ -22,6 +22,8 @@ def full_deck(document: Document) -> bytes:
     deck = opened(brief)
     _text(deck, "Findings", [*brief.findings, *document.warnings[: len(document.warnings) == 1]], 24)
     _text(deck, "Warnings", document.warnings * (len(document.warnings) > 1))
+    if brief.tree:
+        add_tree(deck, brief.tree)
     if brief.picture:
         add_diagram(deck.slide("States and transitions", brief.picture.note), brief.picture, BODY)
     too_long = []

@@ -8,7 +8,7 @@ from pptx.enum.text import MSO_ANCHOR, PP_ALIGN
 from npvcore._reporting.brief.brief import Brief
 from npvcore._reporting.brief.point import Point
 from npvcore._reporting.deck.charts import add_chart
-from npvcore._reporting.deck.diagram import add_diagram
+from npvcore._reporting.deck.diagram import add_diagram, add_tree
 from npvcore._reporting.deck.kit import (
     ACCENT,
     BODY,
@@ -30,6 +30,8 @@ _MOST_STATES_DRAWN = 15
 
 def short_deck(brief: Brief) -> bytes:
     deck = opened(brief)
+    if brief.tree:
+        add_tree(deck, brief.tree, is_brief=True)
     for point in (brief.price, *brief.points):
         if point and point.chart and point.chart.series:
             add_chart(_with_words(deck, point, point.chart.note), point.chart, _PICTURE, size=14)
