@@ -56,7 +56,8 @@ def _kept(key: object, count: int) -> list[Draws]:
 
 
 def _is_wild(draws: Floats) -> bool:
-    low, high = np.quantile(draws, [0.025, 0.975])
+    tail = draws.size // 40
+    low, high = np.sort(draws, axis=None)[[tail, -1 - tail]]  # Several times as quick as np.quantile.
     return bool(0 < high - low < draws.std())
 
 

@@ -93,12 +93,11 @@ class Rows:
 
     def payoffs(self, branch: int, rates: Rates) -> dict[str, Floats]:
         """Those that it has, discounted to the root. No norm of utility acts on its QALYs."""
+        found = {key: self._of(branch, key) for key in PAYOFFS if (branch, key) in self._tree.numbers}
+        if (branch, "time") not in self._tree.numbers:
+            return found
         time = self._of(branch, "time").clip(0)
-        return {
-            key: self._of(branch, key) * (rates.cost if key == "cost" else rates.life).factor(time)
-            for key in PAYOFFS
-            if (branch, key) in self._tree.numbers
-        }
+        return {key: found[key] * (rates.cost if key == "cost" else rates.life).factor(time) for key in found}
 
     def chances(self, node: str) -> tuple[dict[int, Floats], Mask]:
         """Of its branches, and whether each row had to be brought into range.
@@ -110,21 +109,23 @@ class Rows:
             return dict.fromkeys(some, np.ones(1)), np.zeros(1, dtype=bool)
         raw = np.array(np.broadcast_arrays(*(self._of(at, "probability") for at in given)))
         chances = raw.clip(0, 1)
-        rest = [at for at in some if at not in given]
-        typed = np.array([[numbers[at, "probability"].value] for at in given])
-        if not rest:
+        is_altered = (np.abs(raw - chances) > OFF_THE_WHOLE).any(axis=0)
+        if rest := [at for at in some if at not in given]:
+            total = chances.sum(axis=0)
+            whole = np.maximum(total, 1)
+            chances = chances / whole
+        else:
+            typed = np.array([[numbers[at, "probability"].value] for at in given])
             is_typed = np.array([[not numbers[at, "probability"].formula] for at in given])
             is_varied = is_typed & (raw != typed)
             is_free = is_typed & ~is_varied & is_varied.any(axis=0)
             left = np.maximum(1 - (chances * ~is_free).sum(axis=0), 0)
             chances = np.where(is_free, chances * divide(left, (chances * is_free).sum(axis=0)), chances)
-        total = chances.sum(axis=0)
-        whole = np.maximum(total, 1) if rest else total
-        is_altered = (np.abs(raw - raw.clip(0, 1)) > OFF_THE_WHOLE).any(axis=0)
+            total = whole = chances.sum(axis=0)
+            # With nothing left to scale, the branches keep their typed probabilities.
+            chances = np.where(whole == 0, typed, chances / np.where(whole == 0, 1, whole))
         is_altered |= np.abs(whole - 1) > OFF_THE_WHOLE
-        # With nothing left to scale, the branches keep their typed probabilities.
-        chances = np.where(whole == 0, typed, chances / np.where(whole == 0, 1, whole))
-        found = dict(zip(given, chances, strict=True)) | dict.fromkeys(rest, np.maximum(1 - total, 0))
+        found = dict(zip(given, chances, strict=True)) | dict.fromkeys(rest, whole - total)
         return {at: found[at] for at in some}, is_altered
 
     def altered(self) -> dict[str, Mask]:
