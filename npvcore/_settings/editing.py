@@ -104,13 +104,17 @@ def without_markov_model(settings: Settings) -> Settings:
     settings = _without_timed_prices(settings)
     raw = {name: keys for name, keys in as_dict(settings).items() if name != "cohort"}
     scenarios = {name: keys for name, keys in raw.get("scenarios", {}).items() if "cohort" not in keys}
-    labels = {one.label for one in settings.tree.inputs.values()} if settings.tree else set()
-
-    def is_the_trees(entry: Variation) -> bool:
-        return entry.key.startswith("branch_") if entry.key else entry.name in labels
-
-    kept = [entry for entry in settings.decision.parameters if entry.kind != "number" or is_the_trees(entry)]
+    kept = [
+        one for one in settings.decision.parameters if one.kind != "number" or is_of_branch(one, settings)
+    ]
     return parse(raw | {"scenarios": scenarios, "decision": raw.get("decision", {}) | {"parameters": kept}})
+
+
+def is_of_branch(entry: Variation, settings: Settings) -> bool:
+    if entry.kind != "number" or settings.tree is None:
+        return False
+    labels = {one.label for one in settings.tree.inputs.values()}
+    return entry.key.startswith("branch_") if entry.key else entry.name in labels
 
 
 def timed_prices(settings: Settings) -> list[tuple[Place, Worked]]:

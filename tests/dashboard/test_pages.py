@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 from helpers import trial
 from streamlit.testing.v1 import AppTest
+from tree_workspaces import KINDS, with_tree
 
 from npvcore._analysis.projects.opening import DEMOS
-from npvcore._dashboard.frame.shell import PAGES
+from npvcore._dashboard.frame.shell import PAGES, out_of_sight
 from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
@@ -24,7 +25,7 @@ def started(workspace):
 
 def visit_everything(workspace):
     app = started(workspace)
-    for page in [page for page in PAGES if page not in ("learn", "tree")]:
+    for page in [page for page in PAGES if page != "learn"]:
         app.switch_page(f"pages/{page}.py").run()
         for tab in app.segmented_control[0].options if app.segmented_control else [None]:
             if tab:
@@ -54,6 +55,28 @@ def test_the_demos(name, method):
         workspace.change(inference={"bootstrap": 8})
         workspace.wants_bootstrap = True
     visit_everything(workspace)
+
+
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=[pytest.mark.slow] * ("records," in kind)) for kind in KINDS]
+)
+def test_each_kind_of_tree(kind):
+    workspace = with_tree(kind)
+    assert ("prices" in out_of_sight(workspace)) == ("alone" in kind)
+    assert bool(workspace.unfinished) == ("unfinished" in kind)
+    visit_everything(workspace)
+
+
+def test_from_a_state_the_arms_are_the_models_and_not_the_trees():
+    app = started(with_tree("before records")).switch_page("pages/probabilities.py").run()
+
+    def arms():
+        shown = " ".join(element.proto.body for element in app.get("html"))
+        return [arm for arm in ("Triage", "Control") if arm in shown]
+
+    assert arms() == ["Triage"]
+    app.selectbox[0].select("Ill").run()
+    assert arms() == ["Control"]
 
 
 def test_no_data():

@@ -16,6 +16,7 @@ from npvcore._dashboard.state.choices import (
     changes_between,
     values_of,
 )
+from npvcore._dashboard.state.tree_parts import leading_into, of_the_tree
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Path, Remedy
 from npvcore._guessing.guess import Guess
@@ -72,6 +73,8 @@ class Draft:
     in_hand: InHand | None = None
     names: Mapping[tuple[Kind, str], str | None] = field(default_factory=dict)
     """What the analyst said an earlier arm or state is now called; None if the file has it no more."""
+    keeps_tree: bool = True
+    """Whether any earlier tree stays in front, even where the other earlier settings do not."""
 
     @classmethod
     def guessed(
@@ -227,7 +230,9 @@ class Draft:
 
     def finished(self) -> Settings:
         settings = completed(self._settings(), self.cohort(), self.guess is not None)
-        if self.keeps_earlier and self.in_hand and not settings.decision.reference:
+        if not self.keeps_earlier:
+            settings = leading_into(settings, self.cohort().diagram.states, self.cohort().arms)
+        elif self.in_hand and not (settings.decision.reference or settings.tree):
             # By default the first arm is the reference, and another may come first now.
             first, arms = self.in_hand.cohort.arms[0], self.cohort().arms
             if (first := self.names.get(("arm", first)) or first) in arms[1:]:
@@ -246,4 +251,6 @@ class Draft:
         chosen = dict(self.chosen)
         if self.in_hand and chosen.get(HORIZON) == self.in_hand.settings.valuation.horizon:
             chosen.pop(HORIZON, None)  # It was chosen for another study's follow-up.
-        return remedied(afresh(chosen), values_of(self.reading))
+        is_alone = not self.earlier.diagram.states
+        tree = of_the_tree(self.earlier, is_alone) if self.earlier.tree and self.keeps_tree else {}
+        return remedied(afresh(chosen), {**tree, **values_of(self.reading)})

@@ -15,6 +15,7 @@ from npvcore._words import family_label, in_a_row, in_digits
 Entry = Mapping[str, Any]
 
 _AMOUNTS = ("probability", "count", "rate", "population", "hazard_ratio", "relative_risk")
+_OF_A_BRANCH = {"qaly": "QALYs", "life_years": "life-years", "rest": "remainder", "arm": "model's arm"}
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,11 @@ def _of_an_entry(path: Path, entry: Entry) -> Input:
         return Input(name_of((*path, _transition(entry))) + _whose(entry), entry)
     if path in (("cohort", "moves"), ("cohort", "effects")):
         return Input(entry_in_words(entry), entry)
+    if path == ("tree", "branches"):
+        label = _transition(entry)
+        keys = (key for key in entry if key not in ("from", "to"))
+        parts = [Input(f"the {_OF_A_BRANCH.get(key, key)} of {label}", entry[key]) for key in keys]
+        return Input(f"the branch {label}", entry, tuple(parts))
     if path == ("valuation", "schedule"):
         where = f" in {entry['state']}" if entry.get("state") else ""
         where = f" on {_transition({**entry, 'from': entry.get('state')})}" if entry.get("to") else where

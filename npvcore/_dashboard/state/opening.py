@@ -9,6 +9,7 @@ from npvcore._dashboard.state.choices import HORIZON, STARTING, Choices
 from npvcore._dashboard.state.draft import Draft, InHand
 from npvcore._dashboard.state.history import Work
 from npvcore._dashboard.state.shelf import Shelf
+from npvcore._dashboard.state.tree_parts import of_the_tree
 from npvcore._dashboard.state.workspace import Workspace, diagram_without_data
 from npvcore._data.files.file import File
 from npvcore._errors import InputError
@@ -18,6 +19,7 @@ from npvcore._settings.schema import Settings
 
 FIRST_STEP = "first step"
 """In the view, while the step after an upload is open."""
+USUAL_HORIZON = 20
 _NEW_MODEL = {"arms": ["Usual care", "Treatment"], "cycle": 1}
 
 
@@ -73,10 +75,13 @@ def open_project(workspace: Workspace, file: File) -> None:
 
 def start_markov(workspace: Workspace) -> None:
     """An empty model, with the analyst's choices that suit any. A diagram with no data is kept."""
-    settings = choices.afresh(_chosen(workspace)) if workspace.study else workspace.settings
-    horizon = settings.valuation.horizon if workspace.study or settings.diagram.states else None
+    has_begun = workspace.study or workspace.settings.tree
+    settings = choices.afresh(_chosen(workspace)) if has_begun else workspace.settings
+    horizon = settings.valuation.horizon if has_begun or settings.diagram.states else None
     adopt(workspace, None, settings)
-    workspace.apply(remedied(settings, {HORIZON: horizon or 20, ("model",): None, ("cohort",): _NEW_MODEL}))
+    workspace.apply(
+        remedied(settings, {HORIZON: horizon or USUAL_HORIZON, ("model",): None, ("cohort",): _NEW_MODEL})
+    )
     workspace.view["next page"] = "diagram"
 
 
@@ -89,14 +94,17 @@ def start_tree(workspace: Workspace) -> None:
     workspace.view["next page"] = "tree"
 
 
-def upload(workspace: Workspace, file: File) -> None:
-    """A project is opened. Patients' records become a draft, which is checked before it is adopted."""
+def upload(workspace: Workspace, file: File, keeps_tree: bool = False) -> None:
+    """A project is opened. Patients' records become a draft, which is checked before it is adopted.
+
+    The analyst's own tree stays in front of them, and with ``keeps_tree`` so does a demo's.
+    """
     if file.extension in (project.EXTENSION, "toml"):
         open_project(workspace, file)
     elif awaited := workspace.awaited:
         workspace.draft = Draft.as_read(Study(file, life_tables=awaited.life_tables), awaited.settings)
     else:
-        workspace.draft = _guessed(workspace, file)
+        workspace.draft = replace(_guessed(workspace, file), keeps_tree=keeps_tree or workspace.is_own_work)
         if workspace.is_own_work and (in_hand := _in_hand(workspace)):
             workspace.draft = replacing.by_its_looks(replace(workspace.draft, in_hand=in_hand))
 
@@ -116,6 +124,7 @@ def _guessed(workspace: Workspace, file: File) -> Draft:
     chosen = {path: value for path, value in _chosen(workspace).items() if path[0] != "cohort"}
     if workspace.demo:
         earlier = choices.with_prices_of(earlier, choices.afresh(chosen))
+        earlier = remedied(earlier, of_the_tree(settings, False)) if settings.tree else earlier
     life_tables = study.life_tables.files if study else None
     return Draft.guessed(file, earlier, is_bare and bool(settings.diagram.states), life_tables, chosen)
 
@@ -125,6 +134,8 @@ def _chosen(workspace: Workspace) -> Choices:
     unchosen = STARTING
     if workspace.demo:
         unchosen = opening.open_demo(workspace.demo)[1]
+    elif workspace.is_tree_alone:
+        unchosen = remedied(STARTING, {HORIZON: None})
     elif cohort := workspace.cohort:
         horizon = cohort.suggested_horizon()
         intervals = cohort.suggested_intervals(horizon)

@@ -8,10 +8,12 @@ from npvcore._dashboard.state import choices
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError
 from npvcore._settings.editing import map_arms
+from npvcore._settings.mentions import renamed
 from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
+from npvcore._settings.section import Mention
 from npvcore._words import in_a_row
 
 _OUTSIDE_SCENARIOS = ("decision", "budget")
@@ -69,7 +71,9 @@ def _curves_aside(workspace: Workspace, asked: Settings) -> list[str]:
 def _fitted(asked: Settings, present: Settings) -> Settings:
     """Without the shares, ranges and reference of the arms and items that the scenario lacks."""
     gone = dict.fromkeys(set(_own_arms(present)) - set(_own_arms(asked)))
-    rest = map_arms(asked.only(*_OUTSIDE_SCENARIOS, *Definitions.spelt()), gone)
+    rest = map_arms(asked.only(*_OUTSIDE_SCENARIOS, "tree", *Definitions.spelt()), gone)
+    if asked.tree:
+        rest = renamed(rest, Mention.CHOICE, {arm: arm for arm in asked.tree.arms}.get)
     items = {item.name for item in asked.valuation.schedule}
     ranges = [entry for entry in rest.decision.parameters if entry.line in (None, *items)]
     return changed(
@@ -98,6 +102,7 @@ def _with_itself_as(settings: Settings, name: str) -> Settings:
         "model": as_dict(settings.model),
         "extrapolation": as_dict(settings.extrapolation) if settings.extrapolation else False,
         "population": as_dict(settings.population),
+        "tree": as_dict(settings.tree) if settings.tree else None,
         "cohort": as_dict(settings.cohort) if settings.cohort else None,
         "outside_arms": list(map(as_dict, settings.outside_arms)) or None,
         "replace": True,

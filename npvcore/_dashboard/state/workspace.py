@@ -48,14 +48,14 @@ class Refused(InputError):
     settings: Settings
 
 
-class _Analysed(NamedTuple):
+class Analysed(NamedTuple):
     analysis: Analysis | None = None
     unfinished: tuple[Finding, ...] = ()
     model: Analysis | None = None
     """Behind a tree that is unfinished."""
 
     @classmethod
-    def of(cls, study: Study | None, settings: Settings) -> "_Analysed":
+    def of(cls, study: Study | None, settings: Settings) -> "Analysed":
         """A fault of the tree is no refusal, since a tree is drawn a branch at a time."""
         try:
             return cls(study.analyse(settings, wait=False) if study else None)
@@ -87,14 +87,14 @@ class Workspace(Work):
     saved: Work | None = None
     """As it was last opened or saved."""
     loss: Loss | None = None
-    _kept: _Analysed | None = None
+    _kept: Analysed | None = None
 
     @property
-    def _analysed(self) -> _Analysed:
+    def _analysed(self) -> Analysed:
         """It is made again if its memory was needed for another visitor."""
         found = self._kept
         if found is None:
-            found = self._kept = _Analysed.of(self.study, self.settings)
+            found = self._kept = Analysed.of(self.study, self.settings)
         return found
 
     @property
@@ -188,7 +188,7 @@ class Workspace(Work):
                 study.forget()
 
     def restore(self, work: Work) -> None:
-        self._kept = _Analysed.of(work.study, work.settings)
+        self._kept = Analysed.of(work.study, work.settings)
         vars(self).update(vars(work))
 
     def _forget_unused(self, earlier: Work) -> None:
@@ -202,7 +202,7 @@ class Workspace(Work):
         is_typed = settings.diagram.transitions if settings.cohort else settings.tree
         study = self.study or (Study.without_records() if is_typed else None)
         try:
-            analysed = _Analysed.of(study, settings)
+            analysed = Analysed.of(study, settings)
             if analysed.unfinished and self.analysis and _tree_of(settings) == _tree_of(self.settings):
                 raise refusal(*analysed.unfinished)
         except InputError as error:

@@ -1,6 +1,7 @@
 """Whether a file can be read, what was understood of it, and the account of the data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -10,7 +11,7 @@ from npvcore._dashboard.forms.data.drafting import edit, keys_of, set_at
 from npvcore._dashboard.state import opening, replacing
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between, not_kept
 from npvcore._dashboard.state.draft import Draft
-from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.state.workspace import Analysed, Workspace
 from npvcore._dashboard.widgets import controls, findings, refusals, show
 from npvcore._dashboard.widgets.refusals import Apply
 from npvcore._errors import Finding, InputError, Remedy, listing
@@ -37,6 +38,9 @@ def review_draft(workspace: Workspace, draft: Draft) -> None:
     with st.container():
         if draft.replaces_a_file:
             _copy_or_study(draft)
+        if draft.earlier.tree and not draft.keeps_earlier:
+            label, save = "Keep the decision tree, in front of these data", partial(edit, _keeping_tree)
+            controls.bound(st.checkbox, label, draft.keeps_tree, save)
         if draft.question:
             _question(workspace, draft)
         elif unmatched:
@@ -108,6 +112,10 @@ def _copy_or_study(draft: Draft) -> None:
     )
 
 
+def _keeping_tree(draft: Draft, keeps_tree: bool) -> Draft:
+    return replace(draft, keeps_tree=keeps_tree)
+
+
 def _which_is_which(workspace: Workspace, draft: Draft, unmatched: replacing.Unmatched) -> None:
     kind, old, candidates = unmatched
     lost = lost_between(draft.renamed(draft.earlier), draft.with_name(kind, old, None).renamed(draft.earlier))
@@ -156,7 +164,7 @@ def _outcome(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
             if name and file is None and workspace.awaited:
                 raise InputError(f"This analysis also uses the {kind} in {name}. Upload them below.")
         settings = draft.finished()
-        draft.study.analyse(settings, wait=False)
+        Analysed.of(draft.study, settings)
     except InputError as error:
         _fault(workspace, draft, form, error)
         return None

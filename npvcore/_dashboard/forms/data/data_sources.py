@@ -6,7 +6,7 @@ import streamlit as st
 
 from npvcore._analysis.projects.opening import DEMOS
 from npvcore._analysis.projects.project import base_name
-from npvcore._dashboard.state import opening
+from npvcore._dashboard.state import arranging, opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._data.layouts.templates import DESCRIPTIONS, TEMPLATES
@@ -48,9 +48,9 @@ def choose_source(workspace: Workspace) -> None:
             if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
                 controls.button("Back to earlier work", workspace.go_back)
     with demos:
-        controls.button("**Build a Markov cohort model**", opening.start_markov, workspace, width="stretch")
+        controls.button("**Build a Markov cohort model**", arranging.build_markov, workspace, width="stretch")
         st.caption("No file: draw the states, and type probabilities or rates from the literature.")
-        controls.button("**Draw a decision tree**", opening.start_tree, workspace, width="stretch")
+        controls.button("**Draw a decision tree**", arranging.draw_tree, workspace, width="stretch")
         st.caption("No file: draw what can happen after each choice, with its chance, cost and health.")
         if not is_folded:
             _demos(workspace)

@@ -74,7 +74,7 @@ class FirstStep:
             show.error("Your life table has not been uploaded. Upload it, or choose another.")
         else:
             del self._workspace.view[FIRST_STEP]
-            shell.go_to("overview")
+            shell.go_to("tree" if self._workspace.unfinished else "overview")
 
     def _threshold(self, usual: Usual) -> None:
         settings, keys = self._workspace.settings, controls.section("decision")

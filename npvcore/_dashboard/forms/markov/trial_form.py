@@ -14,8 +14,6 @@ from npvcore._simulation.markov_trial import simulated_trial
 
 
 def simulation(workspace: Workspace, analysis: Analysis) -> None:
-    if workspace.settings.tree:  # A trial follows one cohort from the model's own start.
-        return
     st.markdown("What would a trial find, if the model were true?")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         patients = controls.view(
