@@ -1,9 +1,7 @@
 """Editing the diagram: with the mouse, or in tables by keyboard."""
 
 import textwrap
-from collections.abc import Mapping
 from functools import partial, reduce
-from importlib.resources import files
 from typing import Any
 
 import streamlit as st
@@ -15,16 +13,11 @@ from npvcore._dashboard.state import matrix
 from npvcore._dashboard.state.model_edits import redraw
 from npvcore._dashboard.state.sketch import TEMPLATES, Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, grid, refusals, show
+from npvcore._dashboard.widgets import board, controls, grid, refusals, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._errors import listing
+from npvcore._errors import InputError, listing
 from npvcore._reporting import drawing
 from npvcore._reporting.style import state_colours
-
-_SOURCES = {
-    kind: files(__package__).joinpath(f"editor.{kind}").read_text(encoding="utf-8")
-    for kind in ("html", "css", "js")
-}
 
 
 def starting_points(workspace: Workspace) -> None:
@@ -67,18 +60,13 @@ def canvas(workspace: Workspace) -> None:
     ]
     frame = {
         "isTyped": markov is not None,
-        "refused": st.session_state.pop("refused edit", None),
+        "refused": workspace.view.pop("refused edit", None),
         "width": drawing.WIDTH,
         "height": drawing.height_of(places),
         "box": [drawing.BOX_WIDTH, drawing.BOX_HEIGHT],
     }
-    st.components.v2.component(
-        "npvcore_editor", html=_SOURCES["html"], css=_SOURCES["css"], js=_SOURCES["js"]
-    )(
-        data=frame
-        | {"states": states, "arrows": arrows, "acknowledged": st.session_state.get("edits_done", 0)},
-        key="editor",
-        on_edits_change=lambda: _receive(workspace),
+    board.draw(
+        __package__, "editor", frame | {"states": states, "arrows": arrows}, partial(_receive, workspace)
     )
     with st.container():
         if missing:
@@ -139,16 +127,16 @@ def _from_data(workspace: Workspace) -> None:
     )
 
 
-def _receive(workspace: Workspace) -> None:
-    for edit in st.session_state["editor"].get("edits") or ():
-        if edit["number"] > st.session_state.get("edits_done", 0):
-            st.session_state["edits_done"] = edit["number"]
-            refusals.attempt(_apply, workspace, edit)
-            if workspace.problem and edit["do"] in ("rename", "number"):
-                st.session_state["refused edit"] = edit
+def _receive(workspace: Workspace, edit: board.Edit) -> None:
+    try:
+        _apply(workspace, edit)
+    except InputError:
+        if edit["do"] in ("rename", "number"):
+            workspace.view["refused edit"] = edit
+        raise
 
 
-def _apply(workspace: Workspace, edit: Mapping[str, Any]) -> None:
+def _apply(workspace: Workspace, edit: board.Edit) -> None:
     sketch = workspace.sketch
     if any(edit[key] not in sketch.states for key in ("state", "from", "to") if key in edit):
         return  # An earlier edit in the same batch renamed or deleted it.

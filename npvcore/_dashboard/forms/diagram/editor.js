@@ -1,6 +1,4 @@
-// The diagram editor. It draws what Python sends, and reports each edit with a rising number, again and
-// again until Python has acknowledged it, so that quick edits are neither lost nor applied twice.
-// Names reach the page only through textContent and attributes, never as markup.
+// The diagram editor. widgets/outbox.js starts it, and carries its edits to Python.
 
 const SVG = "http://www.w3.org/2000/svg";
 
@@ -38,11 +36,11 @@ function inside({ x, y }, { width, height, box }) {
 }
 
 class Editor {
-  constructor(root) {
+  constructor(root, send) {
     this.root = root;
+    this.send = send;
     this.svg = root.querySelector("svg");
     this.input = root.querySelector("input");
-    this.outbox = [];
     this.selected = this.drag = this.typing = this.newPlace = null;
     this.button("add").onclick = () => this.addState(this.freePlace());
     this.button("rename").onclick = () => this.startNaming(this.selected.state);
@@ -74,11 +72,7 @@ class Editor {
     return this.root.querySelector(`[data-do="${name}"]`);
   }
 
-  update(data, report) {
-    this.report = report;
-    this.outbox = this.outbox.filter((edit) => edit.number > data.acknowledged);
-    this.number = Math.max(this.number ?? 0, data.acknowledged);
-    if (this.outbox.length) return;
+  update(data) {
     this.board = data;
     this.button("number").hidden = !data.isTyped;
     this.layOut();
@@ -108,11 +102,6 @@ class Editor {
     this.svg.parentElement.classList.toggle("upright", this.isNarrow());
     this.svg.setAttribute("viewBox", `0 0 ${this.data.width} ${this.data.height}`);
     this.draw();
-  }
-
-  send(edit) {
-    this.outbox.push({ ...edit, number: ++this.number });
-    this.report([...this.outbox]);
   }
 
   state(name) {
@@ -343,10 +332,4 @@ class Editor {
     const edit = keep && typing && text !== typing.value && typing.editOf(text);
     if (edit) this.send(edit);
   }
-}
-
-export default function ({ parentElement, data, setTriggerValue }) {
-  const root = parentElement.querySelector(".editor");
-  root.editor ??= new Editor(root);
-  root.editor.update(data, (edits) => setTriggerValue("edits", edits));
 }

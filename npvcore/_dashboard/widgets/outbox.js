@@ -1,0 +1,34 @@
+// An editor draws what Python sends, and reports each edit with a rising number, again and again until
+// Python has acknowledged it, so that quick edits are neither lost nor applied twice.
+// Names reach the page only through textContent, values and attributes, never as markup.
+
+class Outbox {
+  edits = [];
+  number = 0;
+
+  send(edit) {
+    this.edits.push({ ...edit, number: ++this.number });
+    this.repeat(4000);
+  }
+
+  repeat(wait) {
+    clearTimeout(this.timer);
+    this.report([...this.edits]);
+    this.timer = setTimeout(() => this.edits.length && this.root.isConnected && this.repeat(2 * wait), wait);
+  }
+
+  // Whether the data are those after every edit.
+  acknowledge(done) {
+    this.edits = this.edits.filter((edit) => edit.number > done);
+    this.number = Math.max(this.number, done);
+    return !this.edits.length;
+  }
+}
+
+export default function ({ parentElement, data, setTriggerValue }) {
+  const root = parentElement.querySelector(".editor");
+  root.outbox ??= Object.assign(new Outbox(), { root });
+  root.outbox.report = (edits) => setTriggerValue("edits", edits);
+  root.editor ??= new Editor(root, (edit) => root.outbox.send(edit));
+  if (root.outbox.acknowledge(data.acknowledged)) root.editor.update(data);
+}
