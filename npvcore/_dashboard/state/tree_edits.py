@@ -56,6 +56,14 @@ def below(shape: Shape, nodes: Iterable[str], without: Collection[int] = ()) -> 
     return found
 
 
+def for_all(shape: Shape, place: Place) -> int | None:
+    """The lone branch that holds an arm's own cost."""
+    match shape.leaving[place] if isinstance(place, str) else []:
+        case [at] if as_dict(shape.branches[at]).keys() & {"cost", "probability", "rest"} == {"cost"}:
+            return at
+    return None
+
+
 def add_arm(workspace: Workspace) -> Place:
     shape = shape_of(workspace)
     arms, taken = shape.tree.arms, set(shape.leaving)
@@ -68,6 +76,8 @@ def add_branch(workspace: Workspace, place: Place) -> Place:
     """One more, above any last one that takes the rest. An end gets two, which take over its state."""
     shape = shape_of(workspace)
     node, branches, taken = node_at(shape, place), list(shape.branches), set(shape.leaving)
+    if (step := for_all(shape, place)) is not None:
+        return add_branch(workspace, step)
     if some := shape.leaving[node]:
         at = some[-1] if branches[some[-1]].rest else len(branches)
         has_rest = any(branches[one].rest for one in some)

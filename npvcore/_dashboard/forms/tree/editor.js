@@ -8,7 +8,15 @@ function add(parent, tag, properties = {}) {
 }
 
 function addButton(parent, words, dataset) {
-  Object.assign(add(parent, "button", { type: "button", textContent: words }).dataset, dataset);
+  const button = add(parent, "button", { type: "button", textContent: words });
+  Object.assign(button.dataset, dataset);
+  return button;
+}
+
+// The boxes of a row share its width by the lengths of their texts and labels.
+function fit(box) {
+  const label = box.closest("label");
+  label?.style.setProperty("--length", Math.max(box.value.length, 0.8 * label.firstChild.textContent.length, 6.5));
 }
 
 const isShown = (element) => element.getClientRects().length > 0;
@@ -26,6 +34,7 @@ class Editor {
     root.onclick = ({ target }) => target.closest("button") && !this.waiting && this.press(target.closest("button"));
     root.onmousedown = (event) => this.waiting && event.preventDefault();
     root.onkeydown = (event) => this.key(event);
+    root.oninput = ({ target }) => fit(target);
     root.onchange = ({ target }) => this.commit(target);
     root.addEventListener("focusout", ({ target, relatedTarget }) => {
       this.commit(target);
@@ -118,7 +127,8 @@ class Editor {
     const subject = origin ? `${origin} → ${texts.name}` : texts.name;
     const face = cell.firstElementChild;
     face.ariaLabel = `${origin ? "Branch" : kind === "arm" ? "Arm" : "Node"} ${subject}`;
-    face.classList.toggle("faulty", faults.length > 0);
+    const isBare = kind === "arm" && !cell.matches(".parent");
+    face.classList.toggle("faulty", faults.length > 0 && !isBare);
     for (const box of cell.querySelectorAll("[data-box]")) {
       const [name, label] = [box.dataset.box, box.closest("label")];
       const text = refused[name]?.[0] ?? texts[name] ?? "";
@@ -129,6 +139,7 @@ class Editor {
       box.ariaLabel = `${label?.firstChild.textContent ?? "Name"} of ${subject}`;
       box.classList.toggle("wanted", !text && (name === "state" || (name === "probability" && siblings > 1)));
       if (!label) continue;
+      fit(box);
       const isFolded = label.matches(".folded") && !(text || cell.isOpen || box === active);
       label.hidden = isFolded || !(name in texts || name in refused);
       if (label.lastChild.matches("small")) label.lastChild.textContent = name in refused ? "" : (values[name] ?? "");
@@ -152,12 +163,15 @@ class Editor {
     notes.said = said;
     notes.replaceChildren();
     for (const [box, [, reason]] of Object.entries(refused)) {
-      const note = add(notes, "div", { className: "note refusal", role: "alert", textContent: `${reason} Nothing was changed.` });
+      const note = add(notes, "div", { className: "note refusal", role: "alert" });
+      add(note, "span", { textContent: `${reason} Nothing was changed.` });
       addButton(note, "Try it again", { do: "retype", of: box });
       addButton(note, "Discard it", { do: "discard", of: box });
     }
+    if (isBare) return addButton(notes, "Add its branches", { do: "add" }).classList.add("invitation");
     for (const [text, remedies] of faults) {
-      const note = add(notes, "div", { className: "note", textContent: text });
+      const note = add(notes, "div", { className: "note" });
+      add(note, "span", { textContent: text });
       for (const remedy of remedies) addButton(note, remedy, { do: "mend" });
     }
   }
@@ -245,6 +259,11 @@ class Editor {
       return;
     }
     const cell = from.closest(".cell");
+    if (key === "Enter" && cell?.card.kind === "arm" && from.dataset.box === "cost" && from.value !== from.sent) {
+      // The cost of an arm becomes a branch, and the cursor goes on from there.
+      this.reshape({ do: "type", key: cell.card.key, box: "cost", text: (from.sent = from.value) }, cell);
+      return adds && this.waiting.push({ key, adds });
+    }
     this.commit(from);
     if (key === "Tab") {
       const stops = [...this.tree.querySelectorAll("input, select, button")].filter(isShown);

@@ -71,6 +71,8 @@ def _apply(workspace: Workspace, edit: board.Edit, place: Place) -> Place | None
     match edit["do"], place:
         case "type", _:
             boxes.enter(workspace, place, edit["box"], edit["text"])
+            if isinstance(place, str) and edit["box"] == "cost":
+                return tree_edits.for_all(shape_of(workspace), place)
         case "add", _:
             with boxes.following_names(workspace):
                 return tree_edits.add_branch(workspace, place)
