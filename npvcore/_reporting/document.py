@@ -11,6 +11,7 @@ from npvcore._reporting.exhibits import (
     balance,
     bases,
     budget,
+    cheapest,
     checks,
     costs,
     data,
@@ -58,6 +59,8 @@ _SECTIONS: dict[str, list[AnyExhibit]] = {
     "Paths": [tree.paths_table],
     "Checks": [checks.pictures, checks.checks_table],
     "Cost-effectiveness": [
+        cheapest.cost_chart,
+        cheapest.saving_chart,
         decision.plane_chart,
         decision.acceptability_chart,
         decision.information_chart,
@@ -139,7 +142,9 @@ _SECTIONS: dict[str, list[AnyExhibit]] = {
         context_table,
     ],
 }
+_OF_COSTS = {"Cost-effectiveness": "Which is cheapest"}
 _ONCE_CORRECTED: list[AnyExhibit] = [
+    cheapest.cost_chart,
     decision.plane_chart,
     decision.acceptability_chart,
     lifetime.survival_chart,
@@ -208,6 +213,8 @@ class Document:
         brief = Brief.of(analysis)
         if corrected := brief.said.verdict.once_corrected:
             sections = [_once_corrected(brief, corrected), *map(_before_correction, sections)]
+        if analysis.compares_costs_alone:
+            sections = [replace(one, title=_OF_COSTS.get(one.title, one.title)) for one in sections]
         warnings = [*checks.doubts_in_words(analysis), *map(str, analysis.warnings)]
         warnings += warnings_once_corrected(brief.said)
         return cls(brief, warnings, sections, methods_paragraph(analysis), assumptions(analysis))

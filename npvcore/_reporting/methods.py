@@ -104,14 +104,19 @@ def _comparison(analysis: Analysis) -> list[str]:
         threshold = (
             f"the default of {threshold}" if analysis.settings.decision.given_threshold is None else threshold
         )
+        by = (
+            "by cost alone (cost minimisation)"
+            if appraisal.is_of_costs
+            else f"at {threshold} per {appraisal.unit}"
+        )
         sentences.append(
-            f"Arms are compared at {threshold} per {appraisal.unit}, with "
-            f"{analysis.arms[analysis.reference]} as the reference."
+            f"Arms are compared {by}, with {analysis.arms[analysis.reference]} as the reference."
         )
         sentences += _severity(analysis)
         if analysis.sampled.replicates is None and not analysis.sampled.is_certain:
+            what = "the arms' costs" if appraisal.is_of_costs else "cost and effect"
             sentences.append(
-                f"The probabilistic sensitivity analysis (PSA) has {DRAWS:,} joint draws of cost and effect "
+                f"The probabilistic sensitivity analysis (PSA) has {DRAWS:,} joint draws of {what} "
                 f"(seed {inference.seed})."
             )
         drawn = [
@@ -150,8 +155,8 @@ def _research(analysis: Analysis) -> list[str]:
     information, sentences = Information.of(analysis), []
     if information.of_groups:
         sentences.append(
-            "The partial EVPI of a group of inputs is by a stepwise regression of net benefit on their draws "
-            "and on products of those."
+            "The partial EVPI of a group of inputs is by a stepwise regression of "
+            f"{Appraisal.of(analysis).gain} on their draws and on products of those."
         )
     if information.patients and information.has_draws:
         sentences.append(f"The population EVPI is for {affected(analysis)}, discounted as costs are.")

@@ -67,7 +67,7 @@ class Brief:
             whom,
             _corrected_for(said) if said.is_in_doubt else "",
             _A_QALY if verdict.appraisal.unit == "QALY" else "",
-            _NET if verdict.is_decision else "",
+            _NET if verdict.is_decision and not said.cost_decides else "",
             _ROUNDED,
         ]
         return cls(
@@ -76,7 +76,7 @@ class Brief:
             said,
             " ".join(filter(None, notes)),
             figures,
-            marked(decision.price(shown, said)) if verdict.is_decision else None,
+            marked(decision.price(shown, said)) if shown.verdict.has_price else None,
             [point for point in points if point],
             inputs_table(said),
             grounds.assumed(analysis),

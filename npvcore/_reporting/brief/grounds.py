@@ -70,7 +70,8 @@ def cautions(said: Wording) -> list[str]:
 
 
 def _of_the_model(analysis: Analysis) -> list[Parameter]:
-    return [*analysis.model.parameters, *analysis.inputs.named.inputs]
+    every = (*analysis.model.parameters, *analysis.inputs.named.inputs)
+    return [one for one in every if not analysis.inputs.is_left_out(one)]
 
 
 def _with_value(number: Parameter, analysis: Analysis) -> str:

@@ -43,23 +43,29 @@ def inputs_table(said: Wording) -> Table:
     )
     if said.weighting:
         threshold += f" That is {said.weighting}."
+    span, has_threshold = analysis.span, verdict.is_decision and not said.cost_decides
     rows = {
         f"Price of {analysis.arms[price.arm] if price else ''}": _price(price, analysis) if price else "",
         "Stopping rule": _stopping_rule(price) if price else "",
         "Other costs" if price else "Costs": _other_costs(analysis, price),
         "Effect of treatment": _effects(analysis),
         "Quality of life (utility)": _utilities(verdict),
-        "Threshold": (threshold + _DEFAULT * ("threshold" in verdict.defaults)) * verdict.is_decision,
-        "Time counted": f"{capitalised(analysis.span.in_words)}. {discounting(analysis.settings.valuation)}"
+        "Threshold": (threshold + _DEFAULT * ("threshold" in verdict.defaults)) * has_threshold,
+        "Time counted" if span.has_horizon else "Discounting": f"{capitalised(span.in_words)}. "
+        * span.has_horizon
+        + discounting(analysis.settings.valuation)
         + " So what comes later counts for less." * bool(analysis.settings.valuation.discount_rate)
         + _DEFAULT.replace("This", "The rate") * ("discount_rate" in verdict.defaults),
         "After follow-up": " ".join(_past_the_data(analysis)),
     }
     rows = {name: text for name, text in rows.items() if text}
-    title = f"The result counts {analysis.span.in_words}, with these inputs"
-    if verdict.is_decision:
+    title = f"The result counts {span.in_words}, with" if span.has_horizon else "The result rests on"
+    title += " these inputs"
+    if price and not has_threshold:
+        title = f"The answer assumes a price of {price.now_in_words}{price.per}"
+    elif has_threshold:
         title = f"The answer assumes {f'a price of {price.now_in_words}{price.per}, and ' if price else ''}"
-        title += said.threshold if price else f"{said.threshold}, over {analysis.span.in_words}"
+        title += said.threshold if price else f"{said.threshold}{span.over and ','}{span.over}"
     return Table(title, [Column("Input", list(rows)), Column("Value", list(rows.values()))])
 
 
@@ -123,6 +129,8 @@ def _effects(analysis: Analysis) -> str:
 
 def _utilities(verdict: Verdict) -> str:
     analysis = verdict.analysis
+    if analysis.compares_costs_alone:
+        return "Not counted: costs alone are compared."
     if verdict.appraisal.unit != "QALY":
         return "Not counted: every year alive counts the same."
     if not analysis.diagram.states:

@@ -20,13 +20,13 @@ from npvcore._reporting.live.terms import choose, is_below, least, most, of_many
 from npvcore._reporting.live.timed import TimedColumns, columns_needed
 from npvcore._reporting.live.totals import (
     COSTS,
-    KINDS,
     QALYS,
     TIME,
     Totals,
     ageing,
     in_state,
     items_of,
+    kinds,
     making,
     timed_prices,
 )
@@ -79,7 +79,7 @@ class CycleTrace:
             "figures are values.",
             _BY_STATE_CYCLE if any("state_cycle" in one.formula.times for _, one in formulas) else "",
         )
-        columns = Columns(sheet, KINDS)
+        columns = Columns(sheet, kinds(analysis))
         times = columns.fill(TIME, np.arange(cycles + 1) * model.engine.length, PLAIN)
         own = specification.arms[arm]
         places = {place for _, place, _, _ in timed_prices(analysis, arm)}

@@ -12,12 +12,12 @@ from npvcore._reporting.live.sheet import AMOUNT, PLAIN, Columns, Sheet
 from npvcore._reporting.live.terms import Term
 from npvcore._reporting.live.totals import (
     COSTS,
-    KINDS,
     QALYS,
     TIME,
     Totals,
     in_state,
     items_of,
+    kinds,
     making,
     timed_prices,
 )
@@ -72,7 +72,7 @@ class FixedTraces:
         sheet.notes(
             "Grey figures are values from npvcore, for the step that ends at each time. They follow no input."
         )
-        columns = Columns(sheet, KINDS)
+        columns = Columns(sheet, kinds(analysis))
         times = columns.fill(TIME, self._times, PLAIN)
         for state, shares in zip(diagram.states, self._shares[at].T, strict=True):
             columns.fill(in_state(state), shares, AMOUNT)
@@ -99,7 +99,7 @@ class FixedTraces:
             if costs.any():
                 totals.observed[place] = total(f"Observed costs: {stream.label}", costs, COSTS, "#,##0.00")
         is_measured = analysis.model_prices[arm].is_measured
-        if is_measured.any():
+        if is_measured.any() and not analysis.compares_costs_alone:
             totals.measured = total("Measured QALYs", is_measured @ amounts[layout.measured], QALYS)
             if self._inputs.shift:
                 filled = total("Years with a predicted score", is_measured @ amounts[layout.filled], QALYS)

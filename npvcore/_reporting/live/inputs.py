@@ -50,7 +50,7 @@ class Inputs:
         self.book = sheet.book
         self._analysis = analysis
         self._valuation = analysis.settings.valuation
-        self._table = {parameter.id: parameter for parameter in analysis.inputs.table}
+        self._table = {one.id: one for one in analysis.inputs.table if not analysis.inputs.is_left_out(one)}
         self._live = None if live is None else {number.place for number in live}
         self._formulas = {place: following_formula(amount) for place, amount in analysis.settings.formulas}
         self._cells: dict[Id, Term] = {}
@@ -156,6 +156,8 @@ class Inputs:
         if not tree.is_alone:
             self._duration(tree.duration)
         for (branch, key), number in tree.rollback.numbers.items():
+            if key in ("qaly", "life_years") and self._analysis.compares_costs_alone:
+                continue
             if number.formula:
                 cell = self._worked(number, number.formula)
             elif key == "time":
@@ -213,7 +215,7 @@ class Inputs:
         cost = sheet.named("discount_rate", self._input(Id("discount_rate")))
         follows = cost if valuation.effect_discount_rate is None else None
         self._rates = {"costs": cost}
-        if analysis.diagram.states or not analysis.compares_costs_alone:
+        if not analysis.compares_costs_alone:
             of_effects = self._input(Id("effect_discount_rate"), follows)
             self._rates["effects"] = sheet.named("effect_discount_rate", of_effects)
         self._is_annual = self._one(
@@ -225,7 +227,11 @@ class Inputs:
             self._steps.append((after, self._one("From then, the rate is", step.rate, RATE)))
         self.horizon = self._horizon(longest) if analysis.span.has_horizon else term(longest)
         self.threshold = term(0) if analysis.compares_costs_alone else self._threshold()
-        self.shift = self._input(Id("missing_shift")) if len(analysis.layout.filled) else None
+        self.shift = (
+            self._input(Id("missing_shift"))
+            if len(analysis.layout.filled) and not analysis.compares_costs_alone
+            else None
+        )
         self.first_weight: Term | None = None
         """Of those in a state at a cycle's start, where all cycles are counted alike."""
         cohort = analysis.settings.cohort
@@ -268,7 +274,9 @@ class Inputs:
             *(Id("state_cost", state=state) for state in diagram.living),
             *(Id("transition_cost", state=source, to=to) for source, to in diagram.arrows),
         ]
-        utilities = [Id("utility", state=state) for state in diagram.living]
+        utilities = [
+            Id("utility", state=state) for state in diagram.living if not analysis.compares_costs_alone
+        ]
         measured = {
             diagram.states[s] for prices in analysis.model_prices for s in prices.is_measured.nonzero()[0]
         }
@@ -276,7 +284,8 @@ class Inputs:
         begin_section(
             self._sheet, f"Prices ({self._valuation.currency})" + " and utilities" * bool(utilities)
         )
-        worked = [one.id for one in analysis.inputs.typed_prices if one.formula and not one.id.line]
+        counted = (one for one in analysis.inputs.typed_prices if not analysis.inputs.is_left_out(one))
+        worked = [one.id for one in counted if one.formula and not one.id.line]
         for id in dict.fromkeys([*shared, *(id for id in self._table if id.is_price), *worked]):
             follows = None if id.line or self._own(id) is not None else self._cells.get(id._replace(arm=None))
             self._input(id, follows, is_live=id not in self._table or self._table[id].place[0] != "measured")
@@ -316,7 +325,9 @@ class Inputs:
         for at, item in enumerate(schedule):
             if cost := self._of_item(at, "cost", item.cost):
                 self.items[at, False] = cost * UNITS_PER_YEAR[f"{item.per}s"]
-            if utility := self._of_item(at, "utility", item.utility):
+            if not self._analysis.compares_costs_alone and (
+                utility := self._of_item(at, "utility", item.utility)
+            ):
                 self.items[at, True] = utility
             how = f"Each {item.per}" if item.at is None else "Once"
             terms = [how, item.arm or "all arms", item.state or "any living state", when_due(item).lower()]

@@ -15,7 +15,7 @@ from npvcore._reporting.live.terms import Term, least, most, ranged, sum_product
 from npvcore._valuation.prices import FormulaPrice
 from npvcore._valuation.schedule import charges
 
-KINDS = ("Total, discounted as costs", "Total, discounted as QALYs", "Total, discounted as life-years")
+_KINDS = ("Total, discounted as costs", "Total, discounted as QALYs", "Total, discounted as life-years")
 COSTS, QALYS, LIFE_YEARS = range(3)
 TIME = "Time (years)"
 WHOLE = "All states"
@@ -32,13 +32,17 @@ class Totals:
         self.within = columns.fill("Share within the horizon", [1, *(most(0, least(1, x)) for x in reached)])
         """Of the step that ends at each time."""
         of_costs = columns.fill("Discount factor for costs", [inputs.factor(time, False) for time in moments])
-        of_life = columns.fill("Discount factor for life-years", [inputs.factor(t, True) for t in moments])
-        of_qalys = of_life
-        if analysis.settings.population.utility_by_age:
-            by_age = columns.fill("Utility by age", ageing(analysis, [time.value for time in moments]))
-            of_qalys = list(map(operator.mul, of_life, by_age))
-        self.factors = [of_costs, columns.fill("Discount factor for QALYs", of_qalys), of_life]
-        self.years: list[list[Term]] = [[] for _ in KINDS]
+        self.factors = [of_costs]
+        if not analysis.compares_costs_alone:
+            of_life = columns.fill(
+                "Discount factor for life-years", [inputs.factor(t, True) for t in moments]
+            )
+            of_qalys = of_life
+            if analysis.settings.population.utility_by_age:
+                by_age = columns.fill("Utility by age", ageing(analysis, [time.value for time in moments]))
+                of_qalys = list(map(operator.mul, of_life, by_age))
+            self.factors += [columns.fill("Discount factor for QALYs", of_qalys), of_life]
+        self.years: list[list[Term]] = [[] for _ in _KINDS]
         """For each kind of discounting, in each living state."""
         self.transitions: list[Term] = []
         self.items: dict[tuple[int, bool], Term] = {}
@@ -57,8 +61,12 @@ class Totals:
 
     def add_years(self, name: str, weights: list[Term]) -> None:
         """Of the next living state."""
-        for kind, years in enumerate(self.years):
+        for kind, years in enumerate(self.years[: len(self.factors)]):
             years.append(self.of(name, kind, weights))
+
+
+def kinds(analysis: Analysis) -> tuple[str, ...]:
+    return _KINDS[:1] if analysis.compares_costs_alone else _KINDS
 
 
 def ageing(analysis: Analysis, times: list[float]) -> list[float]:
@@ -80,6 +88,8 @@ def timed_prices(analysis: Analysis, arm: int) -> Iterator[tuple[FormulaPrice, i
     layout = analysis.behind.layout
     timed = (price for price in analysis.model_prices[arm].formulas if price.formula.times)
     for number, price in enumerate(timed, 1):
+        if analysis.compares_costs_alone and not price.stream:
+            continue
         if price.stream:
             what = f"Cost by cycle {number}: {price.stream.label}"
         else:
@@ -101,6 +111,7 @@ def items_of(analysis: Analysis, arm: int) -> Iterator[tuple[tuple[int, bool], s
             continue
         name = f"{'Years' if item.at is None else 'Times due'} of item {place + 1}, {item.name}"
         every = [window for window, _ in charges(item, analysis.diagram, origin)]
+        every = [window for window in every if not (window.is_effect and analysis.compares_costs_alone)]
         for is_effect in sorted({window.is_effect for window in every}):
             windows = [window for window in every if window.is_effect == is_effect]
             yield (place, is_effect), f"{name} (utility)" if is_effect else name, windows
