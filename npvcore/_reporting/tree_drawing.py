@@ -14,7 +14,7 @@ from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._arrays import Floats
 from npvcore._reporting.drawing import Point
 from npvcore._reporting.exhibits.tree import EFFECTS, amount, effect_of, entered, in_percent, on_the_figures
-from npvcore._words import capitalised, in_digits, period_in_words, rounded
+from npvcore._words import capitalised, in_a_row, in_digits, period_in_words, rounded
 
 SIZE, LINE, RADIUS = 11, 13, 5
 Kind = Literal["decision", "chance", "end", "elsewhere"]
@@ -86,6 +86,10 @@ class TreePicture:
         for number, page in enumerate(pages, start=1):
             part = page.drawn(room, where, number)
             title = "The decision tree" + f", part {number} of {len(pages)}" * (len(pages) > 1)
+            if origins := [
+                str(at) for at, other in enumerate(pages, 1) if set(other.closed) & set(page.roots)
+            ]:
+                title += f" (from part {in_a_row(origins)})"
             notes = [self.remark, self._key]
             if is_cut:
                 whole = "full report has more" if is_brief else "table of branches has all"
@@ -123,27 +127,39 @@ class TreePicture:
             if branch.time and (branch.cost or gain):
                 yield f"at {period_in_words(branch.time)}"
 
-        root, twigs, arm, first = _Twig("", "decision"), list[_Twig](), -1, dict[str, _Twig]()
-        outline = shape.outline()
-        for placed in outline:
-            arm += placed.parent is None
-            twig = _Twig(placed.node, "chance", worth=worth(rolled.nodes[placed.node][arm]))
-            if placed.branch is None:
-                is_best = self.verdict.is_decision and arm in self.verdict.equals
-                twig.merit = capitalised(self.verdict.appraisal.merit.removeprefix("the ")) * is_best
-            else:
-                twig.typed = tuple(typed(placed.branch))
-                if not shape.leaving[placed.node]:
-                    twig.kind, twig.enters = "end", entered(analysis, arm, placed.branch)
-                    beyond = rolled.beyond[arm, placed.branch]
-                    twig.worth = worth(beyond) if twig.enters or beyond.any() else ()
-            (root if placed.parent is None else twigs[placed.parent]).twigs.append(twig)
-            twigs.append(twig)
-            if not placed.is_repeat:
-                first[placed.node] = twig
-        for placed, twig in zip(outline, twigs, strict=True):
-            twig.same_as = first[placed.node] if placed.is_repeat else None
-        return root
+        def grown(arms: Sequence[int]) -> Iterator[_Twig]:
+            outline = shape.outline(tuple(analysis.arms[arm] for arm in arms))
+            twigs, first, left = list[_Twig](), dict[str, _Twig](), iter(arms)
+            for placed in outline:
+                if placed.parent is None:
+                    arm = next(left)
+                twig = _Twig(placed.node, "chance", worth=worth(rolled.nodes[placed.node][arm]))
+                if placed.parent is None or placed.branch is None:
+                    is_best = self.verdict.is_decision and arm in self.verdict.equals
+                    twig.merit = capitalised(self.verdict.appraisal.merit.removeprefix("the ")) * is_best
+                    yield twig
+                else:
+                    twig.typed = tuple(typed(placed.branch))
+                    twigs[placed.parent].twigs.append(twig)
+                    if not shape.leaving[placed.node]:
+                        twig.kind, (twig.enters, twig.worth) = "end", ends[arm][placed.branch]
+                twigs.append(twig)
+                if not placed.is_repeat:
+                    first[placed.node] = twig
+            for placed, twig in zip(outline, twigs, strict=True):
+                twig.same_as = first[placed.node] if placed.is_repeat else None
+
+        def end(arm: int, at: int) -> tuple[str, tuple[str, ...]]:
+            state, beyond = entered(analysis, arm, at), rolled.beyond[arm, at]
+            return state, worth(beyond) if state or beyond.any() else ()
+
+        assert analysis.tree is not None
+        arms = range(len(analysis.arms))
+        ends = [{at: end(arm, at) for at in analysis.tree.ends.named[arm]} for arm in arms]
+        # Where a shared end leads each arm to something of its own, the arms cannot share its picture.
+        are_alike = all(len({own[at] for own in ends if at in own}) < 2 for at in shape.last)
+        groups: list[Sequence[int]] = [arms] if are_alike else [[arm] for arm in arms]
+        return _Twig("", "decision", twigs=[twig for group in groups for twig in grown(group)])
 
 
 @dataclass(frozen=True)

@@ -178,7 +178,8 @@ def _without_decision(said: Wording) -> dict[str, list[str]]:
     changes += ["Other survival after follow-up, which the data cannot show."] * (
         analysis.curves_from is not None
     )
-    changes += [f"Counting beyond {analysis.span.in_words}."] * (not analysis.span.is_for_life)
+    if analysis.span.has_horizon and not analysis.span.is_for_life:
+        changes.append(f"Counting beyond {analysis.span.in_words}.")
     return {
         "Why": [said.headline, said.detail],
         "How sure": [*ranges, _limits_of_chance(said) if ranges else NOTHING_UNCERTAIN, said.caveat],

@@ -18,7 +18,7 @@ from npvcore._reporting.exhibits import lifetime, probabilities
 from npvcore._reporting.exhibits.waterfall import ALL_ELSE, Waterfall
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Format
-from npvcore._words import duration, in_a_row, in_digits, money, rounded
+from npvcore._words import duration, in_a_row, in_digits, money, period_in_words, rounded
 
 
 def survival(analysis: Analysis) -> Point | None:
@@ -38,7 +38,7 @@ def survival(analysis: Analysis) -> Point | None:
         time = min(time, 5 * np.ceil(analysis.data_horizon / 5) if analysis.data_horizon >= 1 else 5)
     elif not analysis.is_observed and time > 10:
         time = usual_times(time)[0]
-    if not analysis.is_observed:
+    if analysis.tree or not analysis.is_observed:
         phrase = phrase.replace("are ", "should be ").replace("have ", "should have ")
     in_state = curves.time_in_state(analysis, start)
     shares = curves.curve(analysis, state, np.array([time]), start).by_arm
@@ -78,6 +78,10 @@ def survival(analysis: Analysis) -> Point | None:
         if is_discounted:
             years = rounded(float(analysis.outcomes[0].estimate[2]))
             words.append(f"With later years counting for less, that is {years} life-years.")
+    if analysis.tree and analysis.tree.duration:
+        words.append(
+            f"Times count from the end of the tree, which takes {period_in_words(analysis.tree.duration)}."
+        )
     if analysis.curves_from is not None:
         words.append(lifetime.share_sentence(analysis))
     chart = (

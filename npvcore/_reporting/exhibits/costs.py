@@ -60,7 +60,7 @@ def outcomes_table(analysis: Analysis) -> Table:
     npv, *health = (Estimate.joined(*(of_arm[row] for of_arm in analysis.outcomes)) for row in range(3))
     sizes = (
         [Column("Patients", [size or "External comparator" for size in analysis.patients], count)]
-        if analysis.has_records
+        if analysis.has_records and not analysis.tree
         else []
     )
     columns = [
@@ -69,7 +69,9 @@ def outcomes_table(analysis: Analysis) -> Table:
         Column("Cost (NPV)", npv, Style(analysis).money),
         *health_columns(analysis, *health),
     ]
-    note = f"Means up to the horizon. {discounting(analysis.settings.valuation)}"
+    note = (
+        f"Means{' up to the horizon' * analysis.span.has_horizon}. {discounting(analysis.settings.valuation)}"
+    )
     return Table(f"Cost{' and health' * (not analysis.compares_costs_alone)} per patient", columns, note)
 
 

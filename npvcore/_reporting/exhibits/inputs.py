@@ -43,7 +43,7 @@ def inputs_table(analysis: Analysis, in_full: bool = False) -> Table:
     """Every number that was typed. ``in_full``, an input's meaning and unit have columns of their own."""
     counted = (one for one in analysis.inputs.table if not analysis.inputs.is_left_out(one))
     rows = [row for parameter in counted for row in _rows(analysis, parameter)]
-    rows += _unvaried(analysis.settings)
+    rows += _unvaried(analysis.settings, bool(analysis.tree))
     if in_full:
         first = [
             Column("Input", [row.label for row in rows]),
@@ -162,10 +162,10 @@ def _rows(analysis: Analysis, parameter: Parameter) -> Iterator[_Input]:
     yield from (row._replace(uses=tuple(dict.fromkeys(uses))) for row, uses in alike.items())
 
 
-def _unvaried(settings: Settings) -> Iterator[_Input]:
+def _unvaried(settings: Settings, has_tree: bool) -> Iterator[_Input]:
     """The numbers that no sensitivity analysis moves: the starting mix, and an arm's own price of 0."""
     amounts: dict[Place, float] = {}
-    for state, share in settings.cohort.start.items() if settings.cohort else ():
+    for state, share in settings.cohort.start.items() if settings.cohort and not has_tree else ():
         amounts["cohort", "start", state] = share
     for arm, table in settings.valuation.arms.items():
         own: dict[Place, float | None] = {("initial_cost",): table.initial_cost}
@@ -217,6 +217,10 @@ def _unit_at(settings: Settings, place: Place) -> str:
             return currency if str(key).endswith(("cost", "costs")) else ""
         case ("cohort", "moves", _, "probability") if settings.cohort and settings.cohort.cycle:
             return f"in {period_in_words(settings.cohort.cycle)}"
+        case ("tree", "branches", _, "cost"):
+            return currency
+        case ("tree", "branches", _, "time"):
+            return "years"
         case ("cohort", "moves", _, "rate"):
             return "a year"
     return ""

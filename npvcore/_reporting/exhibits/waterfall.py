@@ -111,6 +111,8 @@ def _name(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
         return f"spending on {stream.item}"
     if stream.kind == "initial":
         return "up-front costs"
+    if stream.kind == "tree":
+        return f"the branch {'to ' * (len(stream.states) == 1)}{stream.label}"
     if stream.kind == "transition":
         return f"transitions from {stream.states[0]} to {stream.states[1]}"
     has_items = any(
