@@ -141,6 +141,7 @@ def main() -> int:
     by_nodes = [drawing(bushy(nodes)) for nodes in (400, 800, 1600)]
     ladders = [ladder(forks) for forks in (0, 20, 60)]
     by_paths = list(map(drawing, ladders))
+    counts = ", ".join(f"{paths(one):.3g}" for one in ladders)
     short, long = drawing(chain(1250)), drawing(chain(5000))
     rows: list[tuple[str, str, bool | None]] = [
         (
@@ -154,17 +155,22 @@ def main() -> int:
             with_own.clock < 0.3,
         ),
         ("The first as a whole analysis, with its warnings and its table of outcomes", str(whole), None),
-        ("400, 800 and 1,600 nodes", "; ".join(map(str, by_nodes)), by_nodes[-1].clock < 12 * base.clock),
         (
-            f"182 branches that make {', '.join(f'{paths(one):.3g}' for one in ladders)} paths",
-            "; ".join(map(str, by_paths)),
-            by_paths[-1].clock < 1.5 * by_paths[0].clock,
+            "400, 800 and 1,600 nodes",
+            "; ".join(map(str, by_nodes)),
+            by_nodes[-1].processor < 12 * base.processor,
         ),
-        ("A chain of 1,250 branches, and of 5,000", f"{short}; {long}", long.clock < 6 * short.clock),
+        (
+            f"{len(ladders[0].branches)} branches that make {counts} paths",
+            "; ".join(map(str, by_paths)),
+            by_paths[-1].processor < 1.5 * by_paths[0].processor,
+        ),
+        ("A chain of 1,250 branches, and of 5,000", f"{short}; {long}", long.processor < 6 * short.processor),
     ]
     print("| Work | Measured | Met |\n|---|---|---|")
+    marks = {True: "yes", False: "NO", None: "–"}
     for work, measured, is_met in rows:
-        print(f"| {work} | {measured} | {({True: 'yes', False: 'NO', None: '–'})[is_met]} |")
+        print(f"| {work} | {measured} | {marks[is_met]} |")
     return int(any(row[2] is False for row in rows))
 
 

@@ -156,12 +156,14 @@ class Named:
         if is_dropped.mean() > 0.5:
             problem = "has no value in most draws. Check the distributions of its parameters."
             raise InputError(str(faulty(culprits[0], problem)), setting="parameters")
-        rows = np.arange(count)
-        rows[is_dropped] = rows[~is_dropped][: is_dropped.sum()]
-        values = {one.numbers[0]: every[one.label][rows] for one in self.uncertain}
+        dropped = np.flatnonzero(is_dropped)
+        spare = np.flatnonzero(~is_dropped)[: len(dropped)]
+        for draws in every.values():
+            draws[dropped] = draws[spare]
+        values = {one.numbers[0]: every[one.label] for one in self.uncertain}
         named = by_name(values)
         wild = [one.text for one in self._drawn_formulas if not one.times and _is_wild(one.at(named))]
-        return Draws(values, int(is_dropped.sum()), culprits, wild)
+        return Draws(values, len(dropped), culprits, wild)
 
     @cached_property
     def key_of_draws(self) -> object:
