@@ -23,6 +23,8 @@ class Axis:
     is_log: bool = False
     range: tuple[float, float] | None = None
     from_zero: bool = False
+    is_hidden: bool = False
+    """On a page, for a drawing whose places mean nothing."""
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,8 @@ def figure(chart: Chart, height: int = 380) -> go.Figure:
         ],
         "hoverlabel": {"namelength": -1},
     }
+    if chart.x.is_hidden:
+        layout["hovermode"] = False
     if chart.categories:
         rows = len(chart.categories)
         ticks = [_text(name, wrap=30 if chart.stacked else 42) for name in chart.categories]
@@ -197,6 +199,8 @@ def _axis(axis: Axis) -> Spec:
         spec |= {"tickformat": ".1~%", "hoverformat": ".1%"}
     if axis.is_log:
         spec |= {"type": "log", "tickvals": [0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10, 30, 100]}
+    if axis.is_hidden:
+        spec |= {"visible": False, "fixedrange": True}
     if axis.range:
         spec["range"] = [float(end) for end in axis.range]
     return spec | ({"rangemode": "tozero"} if axis.from_zero else {})

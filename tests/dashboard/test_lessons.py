@@ -73,7 +73,9 @@ def plane(lesson, patients, cut, price, threshold, draw):
 
 def false_alarms(lesson, *sliders):
     assert sliders == (0.01, 0.9, 0.95)
-    assert lesson.people.tolist() == [[90, 10], [495, 9405]]
+    assert exhibits.alarms_in_words(lesson)[0] == "Of 585 people who test positive, 90 have the disease."
+    drawn = {series.name for series in exhibits.alarms_tree(lesson).series}
+    assert drawn > {"100 ill", "90 found", "10 missed", "9,900 well", "495 false alarms", "9,405 cleared"}
     return f"About {lesson.predictive_values[0]:.0%}"
 
 

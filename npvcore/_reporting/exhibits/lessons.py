@@ -36,7 +36,7 @@ from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import capitalised, family_label, in_digits, money, rounded
 
 _COST = Axis("Mean cost over 5 years", prefix="$")
-_EXACT = "#009E73"
+_EXACT, _DARK = "#009E73", "#4B5563"
 _DRAWS_SHOWN = 500
 
 
@@ -143,7 +143,7 @@ def lifetime_charts(lesson: LifetimeLesson) -> list[Chart]:
             for name, fit in sound.items()
         ]
         series.append(
-            Series("Exact", "#4B5563", times, np.interp(times, lesson.times, lesson.true_survival), "bold")
+            Series("Exact", _DARK, times, np.interp(times, lesson.times, lesson.true_survival), "bold")
         )
         rules = [Rule("x", seen, "Data end")] if end > seen else []
         y = Axis("Alive", is_percent=True, range=(0, 1.02))
@@ -272,7 +272,7 @@ def means_chart(lesson: MeansLesson) -> Chart:
     below = f"At the mean rate: {lesson.at_the_mean:.1f}"
     series = [
         Series("Draws", ARM_COLOURS[0], lesson.rates[some], lesson.years[some], "cloud"),
-        Series(below, "#4B5563", rate, np.array([lesson.at_the_mean]), "labelled", label_below=True),
+        Series(below, _DARK, rate, np.array([lesson.at_the_mean]), "labelled", label_below=True),
         Series(above, _EXACT, rate, np.array([mean]), "labelled"),
     ]
     x = Axis("Deaths a year, per person alive", range=(0, 0.5))
@@ -322,19 +322,29 @@ def alarms_charts(lesson: AlarmsLesson) -> list[Chart]:
     up = Axis("Positives who are ill", is_percent=True, range=(0, 1.15))
     return [
         Chart("Who tests positive", Axis(f"People, of {PEOPLE:,} tested"), Axis(), bars, names),
-        Chart("The same test, where the disease is rarer or commoner", across, up, curve),
+        Chart("The same test at other prevalences", across, up, curve),
     ]
 
 
-def alarms_table(lesson: AlarmsLesson) -> Table:
-    people = np.vstack([lesson.people, lesson.people.sum(axis=0)])
-    columns = [
-        Column("Who", ["Ill", "Well", "All"]),
-        Column("People", people.sum(axis=1), count),
-        Column("Test positive", people[:, 0], count),
-        Column("Test negative", people[:, 1], count),
+def alarms_tree(lesson: AlarmsLesson) -> Chart:
+    """Those who test positive are in colour."""
+    (found, missed), (alarms, cleared) = lesson.people
+    nodes = [
+        (f"{PEOPLE:,} tested", 0, 1.5, 0, _DARK),
+        (f"{count(found + missed)} ill", 1, 2.5, 0, _DARK),
+        (f"{count(alarms + cleared)} well", 1, 0.5, 0, _DARK),
+        (f"{count(missed)} missed", 2, 3, 1, _DARK),
+        (f"{count(found)} found", 2, 2, 1, ARM_COLOURS[0]),
+        (f"{count(alarms)} false alarms", 2, 1, 2, ARM_COLOURS[1]),
+        (f"{count(cleared)} cleared", 2, 0, 2, _DARK),
     ]
-    return Table(f"{PEOPLE:,} invented people", columns, "Rounded to whole people.")
+    lines, points = [], []
+    for name, x, y, parent, colour in nodes:
+        _, left, level, *_ = nodes[parent]
+        lines.append(Series(name, GREY, np.array([left, x]), np.array([level, y]), "thin", in_legend=False))
+        points.append(Series(name, colour, np.array([x]), np.array([y]), "labelled", in_legend=False))
+    across, up = Axis(range=(-0.45, 2.55), is_hidden=True), Axis(range=(-0.2, 3.6), is_hidden=True)
+    return Chart(f"{PEOPLE:,} invented people", across, up, lines + points, note="Rounded to whole people.")
 
 
 def _truth(value: float) -> Rule:

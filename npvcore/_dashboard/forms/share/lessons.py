@@ -76,8 +76,9 @@ def false_alarms() -> None:
         specificity = _slider("Specificity (%)", "specificity", 95.0, 80.0, 100.0, 0.5)
     lesson = lessons.alarms_lesson(prevalence / 100, sensitivity / 100, specificity / 100)
     show.headline(*exhibits.alarms_in_words(lesson))
-    show.charts(exhibits.alarms_charts(lesson), 300)
-    show.table(exhibits.alarms_table(lesson))
+    positives, by_prevalence = exhibits.alarms_charts(lesson)
+    show.charts([exhibits.alarms_tree(lesson), positives], 300)
+    show.chart(by_prevalence, 280)
     show.formula(
         r"\text{PPV} = \frac{p \cdot Se}{p \cdot Se + (1 - p)(1 - Sp)}",
         "The share of positives who are ill is the positive predictive value. $p$ is the prevalence, $Se$ "
