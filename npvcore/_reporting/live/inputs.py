@@ -150,8 +150,12 @@ class Inputs:
 
     def _tree(self, tree: TreeModel) -> None:
         """The numbers that its branches have, and its duration."""
+        has_times = not tree.is_alone or any(key == "time" for _, key in tree.rollback.numbers)
         begin_section(
-            self._sheet, "The tree's numbers", "The Tree sheet works out a probability that is the rest."
+            self._sheet,
+            "The tree's numbers",
+            "The Tree sheet works out a probability that is the rest."
+            + " No branch has a time, so nothing is discounted." * (not has_times),
         )
         if not tree.is_alone:
             self._duration(tree.duration)

@@ -1,6 +1,6 @@
 """The rollback of a decision tree as formulas: a row for each branch of each arm, and none for a path."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ End = tuple[int, int | None]
 """An arm of the model, and a state."""
 
 
-class Outcome(NamedTuple):
+class _Outcome(NamedTuple):
     """Of one end: what it adds by payoff, and by stream of the model."""
 
     payoffs: dict[str, Term]
@@ -87,14 +87,14 @@ class TreeSheets:
         self._fault_rows[sheet] = sheet.row
         sheet.row += 1
 
-    def _ends(self, traces: Mapping[Traced, Totals]) -> dict[End, Outcome]:
+    def _ends(self, traces: Mapping[Traced, Totals]) -> dict[End, _Outcome]:
         analysis = self._analysis
         totals = {(one.arm, one.state): its for one, its in traces.items()}
         pairs = sorted(self._tree.ends.pairs)
         each = [worth_of(analysis, self._inputs, pair[0], totals.get(pair)) for pair in pairs]
         if (sheet := self._after) is None:
             return {
-                pair: Outcome(
+                pair: _Outcome(
                     {"cost": self._total(one.streams)}, one.streams, "Cost at the start" * len(one.streams)
                 )
                 for pair, one in zip(pairs, each, strict=True)
@@ -130,11 +130,11 @@ class TreeSheets:
         sheet.row = bottom
         words = (f"Enters {state}" + f" in {arm}" * (len(analysis.model_arms) > 1) for arm, state in names)
         return {
-            pair: Outcome({key: row[n] for key, row in cells.items()}, list(streams[n]), text)
+            pair: _Outcome({key: row[n] for key, row in cells.items()}, list(streams[n]), text)
             for n, (pair, text) in enumerate(zip(pairs, words, strict=True))
         }
 
-    def _arm(self, arm: int, ends: Mapping[End, Outcome]) -> Worth:
+    def _arm(self, arm: int, ends: Mapping[End, _Outcome]) -> Worth:
         """Shares are worked out from the root onward, and expectations from the ends back."""
         shape, sheet, named = self._shape, self._sheet, self._tree.ends.named[arm]
         root = self._tree.arms[arm]
@@ -142,11 +142,13 @@ class TreeSheets:
         rows = {placed.branch: row for row, placed in enumerate(outline, sheet.row)}
         homes = {placed.node: rows[placed.branch] for placed in outline if not placed.is_repeat}
         nodes = [node for node in self._tree.rollback.order if node in homes and shape.leaving[node]]
+        ways_in = Counter(placed.node for placed in outline if shape.leaving[placed.node])
         for row, placed in enumerate(outline, sheet.row):
             at = placed.branch
             label = shape.label(at) if at is not None and placed.depth > _DEEPEST else placed.node
             sheet.text(row, 0, label, "heading" if at is None else "text", indent=min(placed.depth, _DEEPEST))
-            words = [f"Goes on as in row {homes[placed.node] + 1}"] * placed.is_repeat
+            joining = f"Joins row {homes[placed.node] + 1}" if placed.is_repeat else "Others join here"
+            words = [joining] * (ways_in[placed.node] > 1)
             if at is not None:
                 words += [ends[named[at]].words] if at in named else []
                 words = ["The rest"] * shape.branches[at].rest + words
@@ -222,7 +224,7 @@ class TreeSheets:
         }
 
     def _of_the_model(
-        self, root: str, ends: Mapping[End, Outcome], entering: Mapping[End, list[Term]]
+        self, root: str, ends: Mapping[End, _Outcome], entering: Mapping[End, list[Term]]
     ) -> list[Term]:
         """An arm's cost in each of the model's streams."""
         if self._after is None:
