@@ -34,6 +34,7 @@ from npvcore._settings.parsing import as_dict, merged, parse, with_changes
 from npvcore._settings.redefining import on_parted_draws, redefined
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._settings.spelling import respelt
+from npvcore._settings.tree_editing import with_tree
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.process import Process
 
@@ -80,6 +81,7 @@ class Results:
         self, times: Sequence[float], *, from_state: str | None = None, from_time: float = 0.0
     ) -> pd.DataFrame:
         """P(s, t) for each arm, state and time in years; by default from each arm's own mix at time 0."""
+        self._refuse_a_tree(from_state is not None)
         start = curves.start_at(self._analysis, from_state, from_time)
         return tidy_probabilities(
             self._analysis, np.array(parse({"output": {"times": list(times)}}).output.times), start
@@ -87,7 +89,17 @@ class Results:
 
     def future_cost(self, time: float = 0.0) -> pd.DataFrame:
         """The expected cost from each living state at a time up to the horizon, discounted to that time."""
+        self._refuse_a_tree(True)
         return tidy_future_cost(self._analysis, time)
+
+    def _refuse_a_tree(self, is_from_a_state: bool) -> None:
+        if (tree := self._analysis.tree) and tree.is_alone:
+            raise InputError('A tree alone has no states. For the chance of each path, use table("paths").')
+        if tree and is_from_a_state:
+            raise InputError(
+                "The arms of a tree begin at its root, and have no other start. To follow the model's arms "
+                "from a state, take the tree away with revised(tree=None)."
+            )
 
     def revised(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
         """The results with some settings replaced, given as to `analyse`. Only what changes is redone."""
@@ -104,6 +116,8 @@ class Results:
         ``table("choices")`` lists those with their reasons. The patients' age and sex come from columns that
         are named for them, or else must be given, as in ``population={"age": 65, "sex": 0.5}``.
         """
+        if self._analysis.tree and self._analysis.tree.is_alone:
+            raise InputError("A tree alone has no data to extrapolate. Lead its ends into a Markov model.")
         if not self._analysis.has_records:
             raise InputError(
                 "A Markov model has no data to extrapolate. Give it a longer horizon with revised."
@@ -117,7 +131,10 @@ class Results:
     def _revision(self, settings: Mapping[str, Any]) -> tuple[Study, Settings]:
         if {"file", "ledger", "scores"} & set(settings.get("data", {})):
             raise InputError("Revised results keep their data. Call npvcore.analyse for other files.")
-        chosen = _with(self._analysis.settings_as_given, settings, is_revision=True)
+        given = self._analysis.settings_as_given
+        if settings.get("tree", {}) is None:
+            given = with_tree(given, None, self._analysis.model_arms)
+        chosen = _with(given, settings, is_revision=True)
         return _with_life_tables(self._study, chosen), chosen
 
     def write_report(self, path: PathLike, *, brief: bool = False, live: bool = False) -> None:
@@ -143,7 +160,7 @@ def analyse(
 ) -> Results:
     """Analyse a table of histories, and optionally a ledger of bills and a table of scores.
 
-    With no histories, ``cohort`` is a Markov cohort model.
+    With no histories, ``cohort`` is a Markov cohort model. A ``tree`` stands alone, or in front of either.
 
     Each other keyword is a table of the analysis file as a dictionary, such as
     ``model={"method": "regression"}``. The keys of ``[valuation]``, and ``time_unit``, may be given directly.
@@ -286,7 +303,7 @@ def _with(settings: Settings, keywords: Mapping[str, Any], is_revision: bool = F
             raise unknown_name("argument", key, known, "the call")
         elif isinstance(value, Mapping) and key not in _LISTS:
             sections.setdefault(key, {}).update(value)
-        elif key in _LISTS or (key == "extrapolation" and value is None):
+        elif key in _LISTS or (key in ("extrapolation", "tree") and value is None):
             whole[key] = value
         else:
             raise InputError(f"{key} must be a dictionary with the keys of [{key}] in the analysis file.")

@@ -12,7 +12,7 @@ from npvcore import _limits
 from npvcore._formulas.functions import FUNCTIONS
 from npvcore._formulas.tree import TIMES
 from npvcore._reporting.named_tables import TABLES
-from npvcore._settings import data, decision, lifetime, parameters, schema, without_records
+from npvcore._settings import data, decision, lifetime, parameters, schema, tree, without_records
 from npvcore._settings.parsing import parse
 
 ROOT = Path(__file__).parents[1]
@@ -75,7 +75,12 @@ def test_every_setting_table_and_limit_is_documented():
         decision.Variation,
     )
     sections += (lifetime.Extrapolation, lifetime.Population)
-    sections += (without_records.MarkovCohort, without_records.ExternalComparator)
+    sections += (
+        without_records.MarkovCohort,
+        without_records.ExternalComparator,
+        tree.DecisionTree,
+        tree.Branch,
+    )
     assert [
         key for section in sections for key in section.spelt() if f"`{key}`" not in text("analysis-file.md")
     ] == []

@@ -9,6 +9,7 @@ from npvcore._settings.decision import Id
 from npvcore._settings.names import name_of
 from npvcore._settings.schema import Item, Settings
 from npvcore._settings.section import Place, Section
+from npvcore._settings.tree import Branch
 from npvcore._settings.without_records import Effect, TransitionEntry
 from npvcore._words import capitalised, family_label, in_digits
 
@@ -29,6 +30,12 @@ def place_in_words(settings: Settings, place: Place) -> str:
         where = f" in {section.state}" if section.state and not section.to else ""
         arm = f" ({section.arm})" if section.arm else ""
         return f"{'Price' if place[-1] == 'cost' else 'Utility'} of {section.name}{where}{arm}"
+    if isinstance(section, Branch):
+        alike = [
+            one for one in section_at(settings, place[:2]).branches[: place[2]] if one.label == section.label
+        ]
+        words = name_of((*place[:2], section.label, place[3])) + f", no. {len(alike) + 1}" * bool(alike)
+        return capitalised(words.removeprefix("the "))
     match place:
         case ("valuation", "arms", str(arm), key, *rest):
             return _of_prices(section, key, rest, arm)

@@ -36,7 +36,7 @@ _LONGEST = 40
 
 
 def nameable(settings: Settings, inputs: Iterable[Parameter]) -> list[Parameter]:
-    """The typed prices, utilities and numbers of a Markov model that one parameter each can stand for.
+    """The typed prices, utilities and numbers of a tree or a Markov model that a parameter can stand for.
 
     Entries that share a name and differ in their errors cannot be multiples of one draw.
     """
@@ -44,16 +44,25 @@ def nameable(settings: Settings, inputs: Iterable[Parameter]) -> list[Parameter]
     return [
         one
         for one in inputs
-        if one.place[:1] == (("valuation",) if one.id.is_price else ("cohort",))
+        if one.place[:1] in ([("valuation",)] if one.id.is_price else [("cohort",), ("tree",)])
+        if not _makes_others_give_way(settings, one)
         if not one.formula and one.places.isdisjoint(following)
         if one.has_given_distribution or all(_is_multiple(number, one) for number in one.numbers)
     ]
 
 
+def _makes_others_give_way(settings: Settings, number: Number) -> bool:
+    """Where no branch of its node takes the rest, a typed probability does, and a parameter would not."""
+    if not (settings.tree and number.id.key == "branch_probability"):
+        return False
+    node = settings.tree.branches[int(number.place[2])].origin
+    return not any(branch.rest for branch in settings.tree.branches if branch.origin == node)
+
+
 def suggested_name(settings: Settings, parameter: Parameter) -> str:
     """One that is free, such as cost_ill or p_well_dead."""
     id = parameter.id
-    kind = str((parameter.about or id).key if id.kind == "number" else id.kind)
+    kind = str((parameter.about or id).key if id.kind == "number" else id.kind).removeprefix("branch_")
     subject = (id.name,) if id.name and kind != "count" else (id.line, id.state, id.to, id.arm)
     words = re.findall(r"\w+", " ".join(filter(None, (_PREFIXES.get(kind, kind), *subject))).lower())
     name = "_".join(words)[:_LONGEST].rstrip("_")

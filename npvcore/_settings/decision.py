@@ -45,6 +45,8 @@ _KEYS = {
     "number": ("name", ""),
 }
 """Those that each kind needs, and those that it may have."""
+_NOUNS = {"qaly": "QALYs", "life_years": "Life-years"}
+"""For the keys that are not their own words."""
 
 
 class Id(NamedTuple):
@@ -72,7 +74,8 @@ class Id(NamedTuple):
         subject = self.name or ends or self.arm or "every transition"
         if self.key in (None, "transition"):
             return subject
-        return f"{str(self.key).replace('_', ' ').capitalize()} of {subject}"
+        key = str(self.key).removeprefix("branch_")
+        return f"{_NOUNS.get(key) or key.replace('_', ' ').capitalize()} of {subject}"
 
 
 class Variation(Section):

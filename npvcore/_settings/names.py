@@ -5,6 +5,7 @@ from typing import get_args
 
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import Section
+from npvcore._settings.tree import Branch
 
 Place = Sequence[str | int]
 """Keys, the analyst's own names, and rows of lists counted from 0."""
@@ -17,7 +18,12 @@ def name_of(place: Place) -> str:
     'the amount in row 2 of the named prices'
     >>> name_of(("valuation", "arms", "New", "state_costs", "Ill"))
     'the cost of Ill in the prices of New'
+    >>> name_of(("tree", "branches", "Test → Positive", "cost"))
+    'the cost of Test → Positive'
     """
+    match place:
+        case ("tree", "branches", str(label), str(key)) if key in Branch.spelt():
+            return f"the {Branch.title_of(key)} of {label}"
     phrases: list[str] = []
     for depth, part in enumerate(place):
         if isinstance(part, int):

@@ -4,6 +4,7 @@ import re
 import reprlib
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -13,10 +14,11 @@ from pydantic import ValidationError
 from npvcore._encodings import ASSUMED, encoding_of
 from npvcore._errors import TYPED_AS, Finding, InputError, Path, refusal, unknown_name
 from npvcore._formulas.scope import Scope
+from npvcore._settings.branches import label_of
 from npvcore._settings.names import keys_at, name_of
 from npvcore._settings.parameters import Definitions
 from npvcore._settings.schema import FORMAT, Settings
-from npvcore._settings.section import Section
+from npvcore._settings.section import Place, Section
 from npvcore._settings.spelling import respelt
 from npvcore._words import capitalised
 
@@ -39,7 +41,7 @@ def parse(raw: Mapping[str, Any]) -> Settings:
     try:
         return Settings.model_validate(raw, context=_scope_of(raw))
     except ValidationError as error:
-        raise refusal(*map(_explain, _one_for_each_setting(error)[:5])) from None
+        raise refusal(*(_explain(fault, raw) for fault in _one_for_each_setting(error)[:5])) from None
 
 
 def _scope_of(raw: Mapping[str, Any]) -> Scope:
@@ -136,14 +138,23 @@ def _one_for_each_setting(error: ValidationError) -> list[dict[str, Any]]:
     return list(kept.values())
 
 
-def _explain(fault: Mapping[str, Any]) -> Finding:
+def _by_its_branch(location: Place, raw: Mapping[str, Any]) -> Place:
+    """A branch goes by its two nodes, if it has them."""
+    with suppress(LookupError, TypeError):
+        if location[:2] == ("tree", "branches") and location[3] not in ("from", "to"):
+            branch = raw["tree"]["branches"][location[2]]
+            return (*location[:2], label_of({key: branch[key] for key in ("from", "to")}), location[3])
+    return location
+
+
+def _explain(fault: Mapping[str, Any], raw: Mapping[str, Any]) -> Finding:
     location, value = fault["loc"], _BRIEFLY.repr(fault["input"])
     path = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
     if fault["type"] == "extra_forbidden":
         where = f"[{path.rpartition('.')[0]}]" if len(location) > 1 else "the analysis file"
         known = [TYPED_AS.get(key, key) for key in keys_at(location[:-1])]
         return Finding(str(unknown_name("key", str(location[-1]), known, where)))
-    name, key = capitalised(name_of(location)), f"The setting is {path}."
+    name, key = capitalised(name_of(_by_its_branch(location, raw))), f"The setting is {path}."
     if isinstance(error := fault.get("ctx", {}).get("error"), InputError):
         return Finding(f"{name} cannot be used. {error}", setting=path, in_keys=key)
     if fault["type"] == "missing":

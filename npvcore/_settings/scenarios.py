@@ -22,6 +22,11 @@ def on_entries(settings: Settings, scenario: Scenario) -> list[Finding]:
         return []
     amending = Amending()
     _amended(settings, scenario, amending)
+    if settings.tree and (scenario.cohort or {}).get("start"):
+        amending.doubts.append(
+            "The tree says where patients start, so this scenario's starting mix is not used. Change the "
+            "tree's branches."
+        )
     return list(map(Finding, amending.doubts))
 
 

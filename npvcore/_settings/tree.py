@@ -1,11 +1,11 @@
 """The settings of a decision tree."""
 
 from collections import Counter
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
-from npvcore._formulas.formula import following_formula
+from npvcore._formulas.formula import following_formula, formula_of
 from npvcore._settings.decision import Id
 from npvcore._settings.section import (
     ArmName,
@@ -20,13 +20,6 @@ from npvcore._settings.section import (
 )
 
 Payoff = Annotated[Number, Field(ge=-1000, le=1000)]
-_NOUNS = {
-    "probability": "Probability",
-    "cost": "Cost",
-    "qaly": "QALYs",
-    "life_years": "Life-years",
-    "time": "Time",
-}
 
 
 class BranchInput(NamedTuple):
@@ -47,9 +40,14 @@ class Branch(Section):
     time: OrFormula[Years] = 0.0
     """From the root."""
     state: StateName | None = None
-    arm: ArmName | None = None
-    """Of the model behind the tree."""
+    arm: ArmName | None = named("model's arm", None)
     source: str = ""
+
+    @model_serializer(mode="wrap")
+    def _keeps_a_formula(self, handler: SerializerFunctionWrapHandler) -> Any:
+        """Even one that gives the default."""
+        formula = formula_of(self.time)
+        return handler(self) | ({"time": formula.text} if formula else {})
 
     @property
     def label(self) -> str:
@@ -71,13 +69,11 @@ class DecisionTree(Section):
             name = branch.label
             seen[name] += 1
             nth = seen[name] if seen[name] > 1 else None
-            for key, noun in _NOUNS.items():
+            for key in ("probability", "cost", "qaly", "life_years", "time"):
                 value = getattr(branch, key)
                 is_typed = not following_formula(value)
                 counts = value is not None and leaving[branch.origin] > 1 if key == "probability" else value
                 if counts or not is_typed:
                     id = Id("number", f"branch_{key}", name, nth=nth)
-                    found[at, key] = BranchInput(
-                        id, f"{noun} of {name}" + f", no. {nth}" * bool(nth), is_typed
-                    )
+                    found[at, key] = BranchInput(id, id.in_words + f", no. {nth}" * bool(nth), is_typed)
         return found

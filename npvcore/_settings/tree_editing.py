@@ -121,7 +121,7 @@ def _changes_left(changes: Entry, old: list[Entry], new: list[Entry], moves: Mov
         gone = nodes - {branch[key] for branch in new for key in ("from", "to")}
         for change in branches_of(changes):
             if change.get("add") is True:
-                if str(change.get("from")) in gone:
+                if {str(change.get("from")), str(change.get("to"))} & gone:
                     gone |= {str(change.get("to"))} - nodes
                 else:
                     yield change

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from npvcore._core.clock import tolerance
 from npvcore._errors import Finding, Remedy, listing
 from npvcore._models.interface import PlainModel
 from npvcore._models.tree.rollback import Rollback, Rows
 from npvcore._settings.schema import Settings
+from npvcore._settings.tree import DecisionTree
+from npvcore._words import duration
 
 _MANY_ALTERED = 0.01
 
@@ -16,6 +19,7 @@ def remarks(
     settings: Settings, rollback: Rollback, behind: PlainModel, are_serious: bool
 ) -> Iterator[Finding]:
     tree = rollback.shape.tree
+    yield from _on_the_horizon(settings, behind, tree, are_serious)
     if are_serious:
         if behind.states is None and tree.duration:
             text = "No model begins after the tree, so its duration changes nothing. Give branches a time."
@@ -27,6 +31,26 @@ def remarks(
         yield Finding("Beside patients' records the number of draws is set, so the tree's is not used.")
     if unused := [name for arm, name in enumerate(behind.arms) if arm not in rollback.ends.arms]:
         yield Finding(f"No branch leads into {listing(unused)}, which so has no part in the results.")
+
+
+def _on_the_horizon(
+    settings: Settings, behind: PlainModel, tree: DecisionTree, are_serious: bool
+) -> Iterator[Finding]:
+    """It cuts no branch off."""
+    is_alone = behind.states is None
+    end = settings.valuation.horizon if is_alone else tree.duration + behind.span.horizon
+    if end is None or behind.span.is_for_life:
+        return
+    late = dict.fromkeys(branch.label for branch in tree.branches if branch.time > end + tolerance(end))
+    remedies = (Remedy.setting("Remove the horizon", "valuation.horizon", None),) * is_alone
+    if late and are_serious:
+        yield Finding(
+            f"The horizon ends {duration(end)} from the root, and every branch counts whatever its time. So "
+            f"the results include {listing(late)}, after that. Take out any payoff that should not count.",
+            remedies,
+        )
+    elif is_alone and not (late or are_serious):
+        yield Finding("A tree alone counts all its branches, so the horizon is not used.")
 
 
 def on_altered_draws(draws: Rows, are_many: bool) -> Iterator[Finding]:
