@@ -88,7 +88,7 @@ def test_a_scenarios_age_and_duration_reach_formulas_of_age() -> None:
     )
     later, both, mix = results.to_dict()["scenarios"].values()
     assert [one["arms"]["New"]["npv"]["estimate"] - costs(results)[1] for one in (later, both)] == [5, 15]
-    assert "starting mix is not used" in mix["warnings"][0]
+    assert "starting mix is not used" in mix["warnings"][-1]
     assert costs(results.revised(tree={"duration": 2}))[1] == costs(results)[1] + 2
 
 
