@@ -119,6 +119,12 @@ def test_it_is_saved_and_recovered_finished_or_not(kind, tmp_path, monkeypatch):
         assert (other.settings, other.unfinished) == (workspace.settings, workspace.unfinished)
 
 
+def test_a_tree_that_another_replaces_is_named_whole():
+    workspace = with_tree("alone")
+    answered(workspace, arranging.draw_tree, "Start afresh with a tree alone")
+    assert "the decision tree" in workspace.notice and "branch" not in workspace.notice
+
+
 def test_a_change_elsewhere_that_would_break_the_tree_is_refused():
     workspace = with_tree("alone")
     first, *others = map(as_dict, workspace.settings.tree.branches)

@@ -86,7 +86,10 @@ def lost(chosen: Choices, settings: Settings) -> list[str]:
         is_gone = path[-1] in _OF_THE_DATA and path not in values
         if values.get(path) == value or path[0] == "diagram" or (path[0] == "data" and not is_gone):
             continue
-        ours, theirs = inputs_at(path, value), inputs_at(path, values.get(path))
+        now = values.get(path)
+        if path == ("tree",) and value and now and set(value.get("arms", ())).isdisjoint(now.get("arms", ())):
+            now = None  # Another tree, so this one is named whole.
+        ours, theirs = inputs_at(path, value), inputs_at(path, now)
         # A default that was chosen over a demo's value is a choice too.
         names += missing(theirs, ours) if value is None and path in FOR_ANY_DATA else missing(ours, theirs)
     return list(dict.fromkeys(names))

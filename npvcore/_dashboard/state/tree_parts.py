@@ -21,6 +21,9 @@ def of_the_tree(settings: Settings, is_alone: bool) -> Choices:
     paths: list[Path] = [("tree",), ("budget",), *(("decision", key) for key in _OF_THE_DECISION)]
     if is_alone:
         paths += [("decision", "groups"), ("decision", "two_way")]
+        paths += [("decision", "severity"), ("decision", "severity_weight")] * bool(
+            settings.decision.severity_weight
+        )
     if not settings.data.file:  # Or else its title and its note are of the records.
         paths += [path for path in values if path[0] == "report"]
     kept |= {path: values[path] for path in paths if path in values}

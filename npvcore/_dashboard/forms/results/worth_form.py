@@ -31,7 +31,7 @@ def severity_weight(workspace: Workspace, analysis: Analysis) -> None:
         is_known = None not in (population.life_table, population.age, population.sex)
         if is_known or decision.severity:
             keys.ask(st.toggle, "severity", "Weight QALYs for severity", save=partial(_weigh, workspace))
-        if not is_known:
+        if not (is_known or workspace.is_tree_alone):  # A shortfall is over a lifetime.
             _ask_whom(workspace)
 
         def save(weight: float | None) -> None:
@@ -44,6 +44,8 @@ def severity_weight(workspace: Workspace, analysis: Analysis) -> None:
                 _change_whom(workspace)
             text = "Such as 1.2 or 1.7, if a committee or another calculator has settled it."
             label, blank = "Or a weight of your own", "By the shortfall"
+            if workspace.is_tree_alone:
+                label, blank = "The weight", "None"
             keys.ask(
                 controls.NUMBER, "severity_weight", label, save=save, placeholder=blank, help=text, width=220
             )
