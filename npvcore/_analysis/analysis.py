@@ -148,8 +148,7 @@ class Analysis:
 
         Draws of estimates from records are centred on those, and a typed price's on its value.
         """
-        is_drawn = not self.has_records and any(one.is_uncertain for one in self.model.parameters)
-        return is_drawn or bool(self.inputs.named.uncertain)
+        return bool(self.inputs.off_centre)
 
     @property
     def is_by_draws(self) -> bool:
@@ -194,8 +193,9 @@ class Analysis:
         """Of the model behind any tree, for all that describes that model. Its results decide nothing."""
         if self.tree is None or self.tree.is_alone:
             return self
-        settings = self.with_its_weight(self.settings_as_given.bare)
-        settings = settings.replaced(decision=settings.decision.without("reference"))
+        settings = self.settings_as_given.bare
+        decision = settings.decision.without("reference", "severity", "severity_weight")
+        settings = settings.replaced(decision=decision, model=self.tree.behind.describe().settings.model)
         return Analysis(without_tree(self._build), settings, self.tree.behind)
 
     @cached_property
@@ -229,6 +229,15 @@ class Analysis:
     def shares(self) -> Floats:
         """(arms, the model's arms): how many of each arm's patients go on in each."""
         return self.tree.entering.sum(axis=2) if self.tree else np.eye(len(self.arms))
+
+    @property
+    def model_reference(self) -> int:
+        """The model's arm in which most of the reference arm's patients go on."""
+        return int(self.shares[self.reference].argmax())
+
+    def by_model_arm(self, values: Floats) -> Floats:
+        """From (arms, quantities) to the parts (arms, the model's arms, its quantities) of those."""
+        return self.tree.by_model_arm(values) if self.tree else self.shares[..., None] * values
 
     @cached_property
     def sampled(self) -> Sampled:
@@ -309,4 +318,5 @@ class Analysis:
         for name in settings.checks.ignore if self.has_records else ():
             self.records.histories.cells.table.find(name, "checks.ignore")
         self.inputs.refuse_unfit()
-        refuse_unfit_budget(settings.budget, self.arms, self.reference, self.horizon)
+        longest = self.horizon + (self.tree.duration if self.tree else 0) if self.span.has_horizon else np.inf
+        refuse_unfit_budget(settings.budget, self.arms, self.reference, longest)

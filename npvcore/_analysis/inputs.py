@@ -65,8 +65,8 @@ class Inputs:
     @cached_property
     def table(self) -> list[Parameter]:
         """Every input, with its range and its distribution, and a label that no other has."""
-        kinds = ["discount_rate", *["horizon"] * self._model.span.has_horizon]
-        if self._valuation.effect_discount_rate is not None:
+        kinds = ["discount_rate"] * bool(self.last_time) + ["horizon"] * self._model.span.has_horizon
+        if self._valuation.effect_discount_rate is not None and self.last_time:
             kinds.insert(1, "effect_discount_rate")
         if self.per_unit(self.find(Id("missing_shift"))).any():
             kinds.append("missing_shift")
@@ -89,6 +89,23 @@ class Inputs:
         return self.compares_costs_alone and (
             id.kind.endswith("utility") or bool({id.kind, id.key} & set(of_health))
         )
+
+    @cached_property
+    def last_time(self) -> float:
+        """At which anything counts, on the clock of discounting."""
+        model = self._model
+        if not isinstance(model, TreeModel):
+            return model.describe().begins + model.span.horizon
+        times = (float(branch.time) for branch in model.shape.branches)
+        return max((model.duration + model.span.horizon) * model.span.has_horizon, *times)
+
+    @property
+    def off_centre(self) -> list[Parameter]:
+        """The uncertain inputs whose draws can give another mean result than their typed values do."""
+        own = (
+            one for one in self._model.parameters if not self._model.from_records or one.place[0] == "tree"
+        )
+        return [*self.named.uncertain, *(one for one in own if one.is_uncertain)]
 
     @cached_property
     def typed_prices(self) -> list[Parameter]:
@@ -115,6 +132,9 @@ class Inputs:
         arms, diagram, span = self._behind.arms, self._model.layout.diagram, self._model.span
         if id.arm is not None and id.arm not in arms:
             raise unknown_name("arm", id.arm, arms, "decision.parameters")
+        if id.kind == "horizon" and not span.has_horizon:
+            text = "A tree alone has no horizon to vary. Remove its entry from decision.parameters."
+            raise InputError(text, setting="decision.parameters")
         if not id.is_price:
             longest = min(span.longest_horizon, span.typed_until)
             return of_valuation.setting(id, self._valuation, longest, span.limit)

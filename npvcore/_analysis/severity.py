@@ -14,6 +14,7 @@ from npvcore._models.extrapolation.matching import MatchedPopulation, usual_colu
 from npvcore._models.interface import DecisionModel, rates_of, records_of
 from npvcore._models.projection.general_population import GeneralPopulation
 from npvcore._models.records.cohort import EXTRAPOLATE
+from npvcore._models.tree.model import TreeModel, behind
 from npvcore._settings.schema import Settings
 from npvcore._words import duration, in_a_row, in_digits, percent, rounded
 
@@ -25,6 +26,8 @@ _FEW = 0.001
 _NOTICEABLE = 0.05
 """QALYs."""
 _DO_WITHOUT = Remedy.setting("Do without the severity weight", "decision.severity", None)
+_A_CHANGE = 0.1
+"""A tree's own QALYs that are less than this share of the usual ones for its duration do not stand for it."""
 
 
 def weight_for(general: float, reference: float) -> float:
@@ -48,8 +51,14 @@ class Shortfall:
     reference: float
     alive: float
     """The share of the reference arm, at the horizon."""
-    uncounted: float
-    """What those would add after the horizon, if they then fared as the general population does."""
+    after_the_horizon: float
+    """What those would add, if they then fared as the general population does."""
+    in_the_tree: float
+    """Likewise for a tree's duration, if its branches give no QALYs for that."""
+
+    @property
+    def uncounted(self) -> float:
+        return self.after_the_horizon + self.in_the_tree
 
     @property
     def absolute(self) -> float:
@@ -78,6 +87,7 @@ class Severity:
         self._settings = settings
         self._reference = reference
         self._inputs = inputs
+        self._tree = model if isinstance(model, TreeModel) else None
         if inputs.effect_row != 1:
             raise refusal(self._on_life_years())
         if typed := settings.decision.severity_weight:
@@ -85,7 +95,7 @@ class Severity:
         elif self.shortfall:
             self.weight = self.shortfall.weight
         else:
-            raise refusal(self._on_no_people())
+            raise refusal(self._on_no_people() if model.states else _on_a_tree_alone())
 
     @cached_property
     def shortfall(self) -> Shortfall | None:
@@ -95,9 +105,14 @@ class Severity:
         model, inputs, arm = self._model, self._inputs, self._reference
         discount = rates_of(model, self._settings.valuation).life
         qalys = inputs.prices[arm].outcomes(model.layout)[1] @ inputs.quantities[arm]
-        alive = 1 - sum(self._ended().values())
-        later = alive * people.qalys(discount, model.span.horizon) if alive > _FEW else 0.0
-        return Shortfall(people, people.qalys(discount), float(qalys), alive, later)
+        alive = 1 - sum(self._ended(model.span.horizon).values())
+        begins, general, before = self._settings.begins, people.qalys(discount), 0.0
+        later = alive * people.qalys(discount, begins + model.span.horizon) if alive > _FEW else 0.0
+        if self._tree and begins and people.expected:
+            usual = general - people.expected.survival(np.array([begins]))[0] * people.qalys(discount, begins)
+            is_counted = inputs.quantities[arm, model.layout.payoffs[0]] >= _A_CHANGE * usual
+            before = 0.0 if is_counted else float(usual * (1 - sum(self._ended(0.0).values())))
+        return Shortfall(people, general, float(qalys), alive, later, before)
 
     def warnings(self) -> list[Finding]:
         if (shortfall := self.shortfall) is None:
@@ -118,28 +133,31 @@ class Severity:
         return [Finding(text)]
 
     def _people(self) -> GeneralPopulation | None:
-        """Those of the reference arm's ages and sexes, if the settings tell them."""
-        population, model = self._settings.population, self._model
-        if not population.life_table or population.age is None or population.sex is None:
+        """Those of the reference arm's ages and sexes, at the root of any tree, if the settings tell them."""
+        population, model, arm = self._settings.population, behind(self._model), self._reference
+        if not (model.states and population.life_table) or population.age is None or population.sex is None:
             return None
         if not (model.from_records and (records := records_of(model))):
-            return model.describe().population
+            people = model.describe().population
+            return people and people.younger(self._settings.begins)
         table = records.life_tables.table(population)
         matched = MatchedPopulation.of(records.cohort, self._settings.model, population, table)
-        return matched and matched.of_arms[model.from_records.like[self._reference]]
+        arm = int(self._tree.entering[arm].sum(axis=1).argmax()) if self._tree else arm
+        return matched and matched.of_arms[model.from_records.like[arm]]
 
-    def _ended(self) -> dict[str, float]:
-        """The share of the reference arm in each absorbing state at the horizon."""
+    def _ended(self, time: float) -> dict[str, float]:
+        """The share of the reference arm in each absorbing state."""
         model, diagram = self._model, self._model.layout.diagram
         if model.states is None:
             return {}
-        shares = model.states.occupancy(np.array([model.span.horizon]))[self._reference, 0]
+        shares = model.states.occupancy(np.array([time]))[self._reference, 0]
         return {state: float(shares[diagram.states.index(state)]) for state in diagram.final}
 
     def _on_life_years(self) -> Finding:
         text = "The severity weight is a weight on QALYs, and the arms are compared by life-years."
         if self._settings.decision.effect == "qaly":
-            return Finding(f"{text} Give the states their utilities.", (_DO_WITHOUT,), "decision.severity")
+            what = "states their utilities" if self._model.states else "branches their QALYs"
+            return Finding(f"{text} Give the {what}.", (_DO_WITHOUT,), "decision.severity")
         remedies = (Remedy.setting("Compare by QALYs", "decision.effect", None), _DO_WITHOUT)
         return Finding(text, remedies, "decision.severity")
 
@@ -180,14 +198,24 @@ class Severity:
             )
             choices = {f"{name} is current care": name for name in arms}
             yield Finding.choice(text, "decision.reference", choices, "warning")
-        if shortfall.uncounted > _NOTICEABLE or shortfall.weight < shortfall.highest_weight:
+        is_lowered, later = shortfall.weight < shortfall.highest_weight, shortfall.after_the_horizon
+        if shortfall.in_the_tree > _NOTICEABLE or (is_lowered and shortfall.in_the_tree):
+            cause = f"The tree gives those on {arm} no QALYs for its {duration(settings.begins)}"
+            yield Finding(_overstated(shortfall, cause, shortfall.in_the_tree), setting="tree.branches")
+        if later > _NOTICEABLE or (is_lowered and later):
             remedy = Remedy.setting("Use a lifetime", "valuation.horizon", None)
             remedy = EXTRAPOLATE if self._model.from_records and not settings.extrapolation else remedy
-            yield Finding(self._on_the_horizon(shortfall), () if self._model.span.is_for_life else (remedy,))
+            span = self._model.span
+            cause = (
+                f"The horizon of {duration(span.horizon)} leaves {percent(shortfall.alive)} of those on {arm}"
+            )
+            yield Finding(
+                _overstated(shortfall, f"{cause} alive", later), () if span.is_for_life else (remedy,)
+            )
         if self.weight == 1:
             return
         deaths = settings.population.deaths
-        ended = [state for state, share in self._ended().items() if share > _FEW]
+        ended = [state for state, share in self._ended(self._model.span.horizon).items() if share > _FEW]
         if others := [state for state in ended if not (names_death(state) or state in deaths)]:
             yield Finding(
                 f"Those on {arm} who reach {listing(others)} have no more QALYs. If they live on, the QALY "
@@ -204,15 +232,22 @@ class Severity:
                 (Remedy.setting("Discount effects at 3.5%", "valuation.effect_discount_rate", NICES_RATE),),
             )
 
-    def _on_the_horizon(self, shortfall: Shortfall) -> str:
-        text = (
-            f"The horizon of {duration(self._model.span.horizon)} leaves {percent(shortfall.alive)} of those "
-            f"on {self._model.arms[self._reference]} alive, so their QALY shortfall is overstated, by up to "
-            f"{rounded(shortfall.uncounted, 2)} QALYs."
-        )
-        if shortfall.weight == shortfall.highest_weight:
-            return f"{text} That does not change the severity weight."
-        return (
-            f"{text} The severity weight is therefore taken as {in_digits(shortfall.weight)}, and not "
-            f"{in_digits(shortfall.highest_weight)}."
-        )
+
+def _on_a_tree_alone() -> Finding:
+    text = (
+        "A tree alone does not follow its patients for life, so their QALY shortfall cannot be found. Type "
+        "the severity weight, or lead the tree into a model."
+    )
+    key = "decision.severity_weight"
+    typed = (Remedy.setting(f"Use a weight of {weight}", key, weight) for weight, *_ in BANDS[::-1])
+    return Finding(text, (*typed, _DO_WITHOUT), key, in_keys=f"Set {key}.")
+
+
+def _overstated(shortfall: Shortfall, cause: str, qalys: float) -> str:
+    text = f"{cause}, so their QALY shortfall is overstated, by up to {rounded(qalys, 2)} QALYs."
+    if shortfall.weight == shortfall.highest_weight:
+        return f"{text} That does not change the severity weight."
+    return (
+        f"{text} The severity weight is therefore taken as {in_digits(shortfall.weight)}, and not "
+        f"{in_digits(shortfall.highest_weight)}."
+    )

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.baseline import adding, weights_for_regression
 from npvcore._analysis.checks.result import (
     CheckResult,
+    Sizing,
     changes_in_words,
     contrasts,
     is_significant,
@@ -49,15 +51,17 @@ def check(analysis: Analysis) -> CheckResult:
         names = " or ".join(lowered(rival.name) for rival in found)
         return CheckResult("ok", f"The results do not differ from {names} by more than chance explains.")
     change = changes_in_words(analysis, rival.values, rival.differs)
+    subject = "Doing without them" if rival.change is _INDEPENDENCE else "The nonparametric one"
+    sizing, effect = Sizing(subject, partial(outcomes_with, remedy=rival.change)), f"{subject} moves {change}"
     if rival.change is _INDEPENDENCE:
         text = (
             "Random effects assume that a patient's costs say nothing about their transitions, and the data "
             "speak against that."
         )
-        return CheckResult("doubt", text, _INDEPENDENCE, rival.values, f"Doing without them moves {change}")
+        return CheckResult("doubt", text, _INDEPENDENCE, rival.values, effect, sizing=sizing)
     text = "The two routes differ by more than adjustment explains."
     advice = "Either may be at fault; see the other checks."
-    return CheckResult("doubt", text, None, rival.values, f"The nonparametric one moves {change}", advice)
+    return CheckResult("doubt", text, None, rival.values, effect, advice, sizing=sizing)
 
 
 def rivals(analysis: Analysis) -> list[Rival]:

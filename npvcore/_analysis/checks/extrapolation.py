@@ -23,7 +23,9 @@ _UNSEEN = "No check can tell what happens after the data end."
 def check(analysis: Analysis) -> CheckResult:
     if analysis.curves_from is None:
         return CheckResult("not_applicable", "Nothing is extrapolated.")
-    appraisal, (outliving, remedy), mended = Appraisal.of(analysis), _outliving(analysis), None
+    appraisal, (outliving, remedy), mended = Appraisal.of(analysis), _outliving(analysis.behind), None
+    if analysis.tree and not outliving:  # From the states that it leads into.
+        outliving, remedy = _outliving(analysis)
     with suppress(InputError):
         mended = outcomes_with(analysis, remedy) if remedy else None
     each = {
@@ -96,13 +98,14 @@ def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
                     settings.model,
                     population,
                     analysis.records.life_tables.table(population),
+                    settings.begins,
                 )
     if general is None or general.expected is None:
         return "", None
     times = np.linspace(analysis.curves_from or 0, analysis.horizon, 101)
-    usual = np.array([people.expected.survival(times) for people in general.of_arms if people.expected])[
-        list(analysis.like)
-    ]
+    people = [general.of_arms[arm] for arm in analysis.behind.like]
+    usual = analysis.shares @ [each.expected.survival(times) for each in people if each.expected]
+    ages = analysis.shares @ [each.mean_age for each in people]
     alive = survival(analysis, times)
     most = alive[:, :1] * usual / np.maximum(usual[:, :1], 1e-300)
     arm, at = divmod(int((alive - most).argmax()), len(times))
@@ -112,6 +115,6 @@ def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
     return (
         f"Patients outlive the {'US' if remedy else 'general'} population: {alive[arm, at]:.0%}{where} are "
         f"alive at {duration(times[at], 2)}, aged about "
-        f"{general.of_arms[analysis.like[arm]].mean_age + times[at]:.0f}, where its mortality would "
+        f"{ages[arm] + times[at]:.0f}, where its mortality would "
         f"leave {most[arm, at]:.0%}."
     ), remedy

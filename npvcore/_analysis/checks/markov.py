@@ -14,20 +14,24 @@ from npvcore._errors import Remedy, listing
 LANDMARK = Remedy.setting("Use only those who were in that state then", "model.landmark", True)
 
 
-def check(analysis: Analysis) -> CheckResult:
-    model, histories = analysis.settings.model, analysis.records.histories
-    is_chosen = model.start_state is not None and not model.landmark
+def check(decision: Analysis) -> CheckResult:
+    analysis, starts = decision.trial, _chosen_starts(decision)
+    histories = analysis.records.histories
+    is_chosen = bool(starts) and not analysis.settings.model.landmark
     if not is_chosen and not (histories.has_late_entry and len(analysis.diagram.living) > 1):
         text = "These results follow patients from the start, and do not rest on it."
         return CheckResult("not_applicable", text)
-    if is_chosen and (unseen := arms_without(analysis, analysis.start)):
-        where = f" in {listing(unseen)}" if len(unseen) < len(analysis.arms) else ""
-        text = (
-            f'Nobody{where} starts in "{model.start_state}", so the results are those of patients who got '
-            "there "
-            "later, and no check can tell whether they are alike. Use the starting states of the data."
-        )
-        return CheckResult("doubt", text, Remedy("Start as in the data", {("model", "start_state"): None}))
+    for state, arms in starts.items() if is_chosen else ():
+        if unseen := [arm for arm in arms_without(analysis, Start(state)) if arm in arms]:
+            where = f" in {listing(unseen)}" if len(unseen) < len(analysis.arms) else ""
+            text = (
+                f'Nobody{where} starts in "{analysis.diagram.states[state]}", so the results are those of '
+                "patients who got there later, and no check can tell whether they are alike."
+            )
+            if decision.tree:
+                return CheckResult("doubt", f"{text} Lead the tree into a state in which patients start.")
+            remedy = Remedy("Start as in the data", {("model", "start_state"): None})
+            return CheckResult("doubt", f"{text} Use the starting states of the data.", remedy)
     if not entry_effects(analysis):
         if not np.isin(analysis.diagram.sources, analysis.diagram.targets).any():
             return CheckResult(
@@ -40,12 +44,23 @@ def check(analysis: Analysis) -> CheckResult:
             "ok", "The data show nothing against the future depending on the present state alone."
         )
     if is_chosen:
-        return weighed(analysis, found, LANDMARK)
+        return weighed(decision, found, LANDMARK)
     return CheckResult(
         "doubt",
         f"{found} Late entrants are taken to be like the others in their state, which they then may not be. "
         "Compare with the patients who are seen from the start.",
     )
+
+
+def _chosen_starts(decision: Analysis) -> dict[int, set[str]]:
+    """The states that patients are followed from, unless they start as in the data; each with its arms."""
+    trial, tree = decision.trial, decision.tree
+    pairs = tree.ends.pairs if tree else {(arm, trial.start.state) for arm in range(len(trial.arms))}
+    found: dict[int, set[str]] = {}
+    for arm, state in pairs:
+        if state is not None and trial.diagram.is_living[state]:
+            found.setdefault(state, set()).add(trial.arms[decision.behind.like[arm]])
+    return dict(sorted(found.items())) if len(found) > 1 or trial.start.state is not None else {}
 
 
 def dependence(analysis: Analysis) -> str:

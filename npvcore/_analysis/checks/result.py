@@ -1,10 +1,12 @@
 """The rule that all checks share: a test at the 1% level, and then what the remedy changes."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,14 @@ _LEAST_IN_ERRORS = 0.5
 _LEAST_SHARE = 0.01
 _SAMPLE = 100_000
 Status = Literal["ok", "doubt", "not_applicable"]
+
+
+class Sizing(NamedTuple):
+    """How a fault is allowed for, in any analysis of the same patients."""
+
+    subject: str
+    """To precede "moves"."""
+    outcomes: Callable[[Analysis], Floats]
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,9 @@ class CheckResult:
     """Where the message asks something that only the analyst knows."""
     patient: str | None = None
     """Whom the message is about. Reports are passed on, and so never name them."""
+    sizing: Sizing | None = None
+    set_aside: "CheckResult | None" = None
+    """The doubt that there would be, if allowing for the fault changed more."""
 
     @property
     def sized(self) -> str:
@@ -173,8 +186,10 @@ def weighed(analysis: Analysis, found: str, remedy: Remedy, advice: str = "") ->
         return CheckResult(
             "doubt", f"{found} The usual remedy cannot be applied. {findings_of(error)[0].text}"
         )
+    sizing = Sizing("Allowing for this", partial(outcomes_with, remedy=remedy))
+    doubt = CheckResult("doubt", found, remedy, other, advice=advice, sizing=sizing)
     which = material(analysis, other)
     if not which.any():
-        return CheckResult("ok", f"{found} Allowing for this hardly changes any cost or effect.")
-    effect = f"Allowing for this moves {changes_in_words(analysis, other, which)}"
-    return CheckResult("doubt", found, remedy, other, effect, advice)
+        text = f"{found} {sizing.subject} hardly changes any cost or effect."
+        return CheckResult("ok", text, set_aside=doubt)
+    return replace(doubt, effect=f"{sizing.subject} moves {changes_in_words(analysis, other, which)}")

@@ -19,7 +19,14 @@ from npvcore._analysis.checks import (
     scores,
     support,
 )
-from npvcore._analysis.checks.result import CheckResult, other_best, outcomes_with, with_remedy
+from npvcore._analysis.checks.result import (
+    CheckResult,
+    changes_in_words,
+    material,
+    other_best,
+    outcomes_with,
+    with_remedy,
+)
 from npvcore._decision.joint import Joint
 from npvcore._errors import InputError, findings_of
 from npvcore._words import in_digits
@@ -143,10 +150,12 @@ class Review:
 
 
 def _run(name: str, analysis: Analysis) -> CheckResult:
-    """The records are tested without external comparators, but a remedy changes the decision among all."""
-    tested = analysis if name == "extrapolation" else analysis.trial
+    """The records are tested without any tree or external comparators, but a remedy acts on the decision."""
+    tested = analysis if name == "extrapolation" or (name == "markov" and analysis.tree) else analysis.trial
     result = _safely(KINDS[name], tested)
-    if tested is not analysis and result.outcomes is not None:
+    if tested is not analysis and analysis.tree:
+        result = _on_the_tree(analysis, result)
+    elif tested is not analysis and result.outcomes is not None:
         result = replace(result, outcomes=None)
         with suppress(InputError):
             result = replace(
@@ -155,6 +164,26 @@ def _run(name: str, analysis: Analysis) -> CheckResult:
     if result.outcomes is None:
         return result
     return _at_its_own_weight(analysis, replace(result, other_best=other_best(analysis, result.outcomes)))
+
+
+def _on_the_tree(analysis: Analysis, result: CheckResult) -> CheckResult:
+    """A doubt about the records stays, and a fault that is small in them may be large for the tree."""
+    doubt = result.set_aside or result
+    if doubt.sizing is None:
+        return result
+    subject = doubt.sizing.subject
+    try:
+        other = doubt.sizing.outcomes(analysis)
+    except InputError as error:
+        advice = f"Its effect on the tree's arms cannot be worked out. {findings_of(error)[0].text}"
+        return replace(doubt, remedy=None, outcomes=None, effect="", advice=advice)
+    if (which := material(analysis, other)).any():
+        return replace(
+            doubt, outcomes=other, effect=f"{subject} moves {changes_in_words(analysis, other, which)}"
+        )
+    if result.set_aside:
+        return result
+    return replace(result, outcomes=other, effect=f"{subject} hardly changes the tree's costs and effects")
 
 
 def _at_its_own_weight(analysis: Analysis, result: CheckResult) -> CheckResult:

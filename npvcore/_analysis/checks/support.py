@@ -7,6 +7,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.result import (
     CheckResult,
+    Sizing,
     changes_in_words,
     contrasts,
     outcomes_of,
@@ -113,19 +114,20 @@ def _on_one_patients_costs(analysis: Analysis) -> CheckResult | None:
         return None
     pair, patient = np.unravel_index(shares.argmax(), shares.shape)
     others = Cohort(cohort.histories.select(np.arange(len(cohort.histories)) != patient), cohort.account)
+    sizing = Sizing("Leaving them out", lambda of: outcomes_of(of.under(of.settings, others), of))
     try:
-        other = outcomes_of(analysis.under(analysis.settings, others), analysis)
+        other = sizing.outcomes(analysis)
     except InputError:  # They alone are followed to the horizon, which is another doubt.
         return None
     if abs(pairs[pair] @ (other - outcomes_of(analysis, analysis))[:, 0]) <= _MOST_OF_AN_ERROR * errors[pair]:
         return None
     which = np.zeros((arms + len(pairs), 2), dtype=bool)
     which[arms + pair, 0] = True
-    effect = f"Leaving them out moves {changes_in_words(analysis, other, which)}"
+    effect = f"{sizing.subject} moves {changes_in_words(analysis, other, which)}"
     whom = cohort.histories.patient_ids(np.array([patient]))[0]
     if shares.max() < _TIMES_THE_NEXT * np.partition(shares[pair], -2)[-2]:
         text = "The costs of one patient weigh heavily, as is usual where costs are skewed."
-        return CheckResult("ok", text, None, other, effect, patient=whom)
+        return CheckResult("ok", text, None, other, effect, patient=whom, sizing=sizing)
     advice = "Check their record. If it is right, keep them: dear patients are part of the mean."
     text = "The costs of one patient stand far apart."
-    return CheckResult("doubt", text, None, other, effect, advice, patient=whom)
+    return CheckResult("doubt", text, None, other, effect, advice, patient=whom, sizing=sizing)

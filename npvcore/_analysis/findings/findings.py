@@ -8,12 +8,13 @@ from npvcore._analysis.findings.amounts import on_amounts, on_prices, without_pr
 from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor, on_health
 from npvcore._analysis.findings.parameters import on_parameters
 from npvcore._analysis.findings.recurring import on_recurring_prices, on_recurring_ratios
+from npvcore._analysis.findings.trees import notes_on_tree, on_tree, paid_for_on_the_way
 from npvcore._analysis.findings.twins import on_twins
 from npvcore._analysis.findings.variations import idle_variations, on_variations
 from npvcore._analysis.inputs import Inputs
 from npvcore._errors import Finding, about
 from npvcore._models.interface import DecisionModel, records_of
-from npvcore._models.tree.model import behind
+from npvcore._models.tree.model import TreeModel, behind
 from npvcore._parameters.draws import draws_of
 from npvcore._settings.cycle_length import on_a_scenarios_times
 from npvcore._settings.scenarios import on_reset_sections
@@ -23,6 +24,7 @@ from npvcore._settings.schema import Settings
 class Findings:
     def __init__(self, model: DecisionModel, settings: Settings, inputs: Inputs) -> None:
         self._model, self._behind = model, behind(model)
+        self._tree = model if isinstance(model, TreeModel) else None
         self._diagram = model.layout.diagram
         self._records = records_of(model)
         self._settings = settings
@@ -37,6 +39,7 @@ class Findings:
         yield from about("data", self._records.cohort.account.warnings if self._records else ())
         yield from self.price_warnings
         yield from self._model.warnings()
+        yield from on_tree(self._tree, settings, self._inputs) if self._tree else ()
         yield from about("outside_arms", on_recurring_ratios(self._diagram, settings.outside_arms))
         yield from on_twins(settings.cohort) if settings.cohort else ()
         yield from about("decision", on_variations(settings, self._model.parameters, self._inputs))
@@ -44,7 +47,9 @@ class Findings:
         for name in settings.scenarios:
             yield from about("scenarios", on_reset_sections(settings, name))
             yield from about("scenarios", on_a_scenarios_times(settings, name, self._model.span.typed_until))
-        if not self.has_costs:
+        if not (self.has_costs or self._model.states):
+            yield Finding("Every cost is zero. Give the branches their costs.", setting="tree.branches")
+        elif not self.has_costs:
             text = "Every cost is zero, because the data hold none and no price is typed. Add prices."
             yield Finding(text, setting="valuation.state_costs")
         yield from about("valuation", (Finding(self.on_no_price(name)) for name in self.unpriced))
@@ -56,6 +61,7 @@ class Findings:
     @cached_property
     def notes(self) -> list[str]:
         own = [note.text for note in (*self._model.describe().notes(), *self.on_parameters(False))]
+        own += notes_on_tree(self._tree, self._settings, self._inputs) if self._tree else ()
         of_inputs = idle_variations(self._inputs, self._settings.decision.groups)
         idle = [*self._idle, *on_an_idle_floor(self._model), *of_inputs]
         return list(dict.fromkeys([*own, *(one.text for one in idle if not one.is_warning)]))
@@ -90,6 +96,9 @@ class Findings:
     def unpriced(self) -> list[str]:
         """The external comparators with no price of their own, not even 0, while other arms cost money."""
         names = [arm.name for arm in self._settings.outside_arms]
+        if self._tree and names:
+            entered = {self._behind.arms[arm] for arm in self._tree.ends.arms}
+            names = [name for name in names if name in entered - paid_for_on_the_way(self._tree)]
         return without_price(self._settings.valuation, names) if names and self.has_costs else []
 
     def on_no_price(self, name: str) -> str:
@@ -104,6 +113,6 @@ class Findings:
     def _idle(self) -> list[Idle]:
         settings, inputs = self._settings, self._inputs
         return [
-            *idle_settings(settings, self._model, inputs.named, inputs.model_quantities),
+            *idle_settings(settings, self._model, inputs),
             *on_health(settings, inputs),
         ]

@@ -19,7 +19,6 @@ from npvcore._models.interface import DecisionModel, PlainModel, records_of
 from npvcore._models.span import Span
 from npvcore._models.tree.model import behind
 from npvcore._parameters.extents import largest
-from npvcore._parameters.named import Named
 from npvcore._settings.decision import Decision
 from npvcore._settings.schema import Model, Settings, Valuation
 from npvcore._settings.section import Section
@@ -35,20 +34,25 @@ class Idle(NamedTuple):
     section: str = "valuation"
 
 
-def idle_settings(settings: Settings, model: DecisionModel, named: Named, values: Floats) -> Iterator[Idle]:
-    """``values`` are the quantities (arms, quantities) of the model behind any tree."""
+def idle_settings(settings: Settings, model: DecisionModel, inputs: Inputs) -> Iterator[Idle]:
     records = records_of(model)
     valuation = at_an_end(behind(model), settings.valuation, largest)
-    yield from _of_the_valuation(valuation, behind(model), values)
+    yield from _of_the_discounting(valuation, model.span, inputs.last_time)
+    yield from _of_the_valuation(valuation, behind(model), inputs.model_quantities)
+    if not model.span.has_horizon:
+        reason = "no model follows the tree"
+        yield from _unused(settings.valuation, "horizon", reason)
+        yield from _unused(settings.population, "life_table sex utility_by_age mortality_ratio", reason)
+        yield from _unused(settings.output, "times", reason)
     if records:
         for section, found in (
             ("model", _of_the_model(settings.model, records, model.span)),
             ("extrapolation", _of_the_lifetime(settings, records, model.span)),
         ):
             yield from (one._replace(section=section) for one in found)
-    if records and not named.uncertain:
+    if records and not inputs.off_centre:
         yield from _unused(settings.decision, "basis", "the draws are centred on the records' estimates")
-    elif not (named.uncertain or any(parameter.is_uncertain for parameter in model.parameters)):
+    elif not inputs.off_centre:
         yield from _unused(settings.decision, "basis", "no number of the model itself is drawn")
     yield from _of_the_decision(settings.decision, model)
     budget = settings.budget
@@ -118,13 +122,22 @@ def _unused(section: Section, keys: str, reason: str, is_warning: bool = False) 
         yield Idle(f"Since {reason}, nothing changes with {in_a_row(names)}.", is_warning)
 
 
-def _of_the_valuation(valuation: Valuation, model: PlainModel, values: Floats) -> Iterator[Idle]:
-    layout, every, horizon = model.layout, model.prices(valuation), model.span.horizon
-    steps = [step for step in valuation.discount_steps if step.after < horizon]
+def _of_the_discounting(valuation: Valuation, span: Span, last_time: float) -> Iterator[Idle]:
+    if not last_time:
+        keys = "discount_rate effect_discount_rate discount_steps compounding"
+        yield from _unused(valuation, keys, "no branch has a time")
+        return
+    steps = [step for step in valuation.discount_steps if step.after < last_time]
     if late := [duration(step.after) for step in valuation.discount_steps if step not in steps]:
-        yield Idle(f"The discount rate is set to change at {listing(late)}, which the horizon does not pass.")
+        end = "the horizon does not pass" if span.has_horizon else "no branch's time passes"
+        yield Idle(f"The discount rate is set to change at {listing(late)}, which {end}.")
     if not any((valuation.discount_rate, valuation.effect_discount_rate, *(step.rate for step in steps))):
         yield from _unused(valuation, "compounding", "nothing is discounted")
+
+
+def _of_the_valuation(valuation: Valuation, model: PlainModel, values: Floats) -> Iterator[Idle]:
+    """``values`` are the quantities (arms, quantities) of the model behind any tree."""
+    layout, every, horizon = model.layout, model.prices(valuation), model.span.horizon
     if layout.is_measured and not any(prices.is_measured.any() for prices in every):
         yield Idle("Every state has a typed utility, so the scores are not used.", True)
     elif layout.is_measured and len(every) == 1 and valuation.measured_utilities == "state_by_arm":

@@ -124,7 +124,8 @@ def by_assumption(analysis: Analysis) -> list[Alternative]:
 def usual_waning(analysis: Analysis) -> dict[str, Any]:
     """Its keys: over the five years after the data, to the reference arm or the one that it is like."""
     lifetime = _lifetime(analysis)
-    begin, like = math.ceil(lifetime.data_end), analysis.arms[analysis.like[analysis.reference]]
+    begin = math.ceil(lifetime.data_end)
+    like = analysis.model_arms[analysis.behind.like[analysis.model_reference]]
     return {"waning": [begin, begin + _YEARS], "wanes_to": lifetime.settings.wanes_to or like}
 
 
@@ -153,10 +154,10 @@ def _others(analysis: Analysis) -> Iterator[tuple[Choice, str, str, dict[str, An
             f"risk depends on the time {since}",
             {"reset": reset and [*settings.reset, *reset]},
         )
-    if len(analysis.arms) > 1 and settings.waning:
+    if len(analysis.model_arms) > 1 and settings.waning:
         condition = "the treatment's effect lasts for life"
         yield "Waning", "A lasting effect", condition, {"waning": None, "wanes_to": None}
-    elif len(analysis.arms) > 1:
+    elif len(analysis.model_arms) > 1:
         keys = usual_waning(analysis)
         end = duration(keys["waning"][1])
         yield "Waning", f"Effect gone by {end}", f"the treatment's effect is gone by {end}", keys

@@ -36,7 +36,10 @@ def _monte_carlo_error(appraisal: Appraisal, weights: Floats) -> float:
     assert draws is not None
     count = len(draws)
     if appraisal.analysis.has_records:
-        draws = inputs.evaluate(inputs.named.drawn(_PILOT_DRAWS))
+        moved = {number for one in inputs.off_centre for number in one.numbers}
+        draws = inputs.evaluate(
+            {one: rows for one, rows in inputs.drawn(_PILOT_DRAWS).items() if one in moved}
+        )
         count = DRAWS
     return float(np.nanstd(np.tensordot(draws, weights)) / np.sqrt(count))
 

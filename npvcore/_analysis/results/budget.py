@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._arrays import Floats
+from npvcore._analysis.results.timing import due_by
+from npvcore._arrays import Floats, divide
 from npvcore._models.interface import DecisionModel
 from npvcore._valuation.discounting import UNDISCOUNTED
 from npvcore._valuation.drawn_prices import spanned
@@ -14,7 +15,7 @@ from npvcore._valuation.uncertainty import Estimate, Sampled
 
 @dataclass(frozen=True)
 class Impact:
-    """Patients start on the first day of each year, and nothing is discounted."""
+    """Patients start on the first day of each year, at the root of any tree, and nothing is discounted."""
 
     streams: list[int]
     """Those of the analysis that have any cost."""
@@ -34,11 +35,15 @@ class Impact:
         years = np.arange(1.0, len(budget.patients) + 1)
         streams = analysis.terms(lambda every: np.array([one.streams(analysis.layout) for one in every]))
         rows, terms = spanned(streams)
-        so_far = np.einsum("asq,ayq->ays", rows, model.quantities(years, UNDISCOUNTED))
+        horizons, due = due_by(analysis, years, UNDISCOUNTED)
+        so_far = np.einsum("asq,ayq->ays", rows, model.quantities(horizons, UNDISCOUNTED) * due)
         counts = so_far.any(axis=(0, 1))
         counts[0] |= not counts.any()
         used = np.flatnonzero(np.any([term @ counts for term in terms], axis=0)).tolist()
-        sampled = _in_all_years(model, rows[:, counts], years)
+        sampled = _in_all_years(model, rows[:, counts], horizons)
+        # A stream is one branch's or the model's, so all its quantities are due alike.
+        sizes = np.abs(rows[:, counts]).swapaxes(1, 2)
+        due = divide(due @ sizes, np.ones_like(due) @ sizes)
         terms = [term[used][:, counts] for term in terms]
 
         starting = np.array(budget.patients)
@@ -49,10 +54,11 @@ class Impact:
 
         def impact(marks: Floats) -> Estimate:
             """Of the streams that are marked with 1."""
-            every = [(by_year[..., None] * (marks @ term)).reshape(len(by_year), arms, -1) for term in terms]
+            each = (by_year[..., None] * due * (marks @ term) for term in terms)
+            every = [coefficients.reshape(len(by_year), arms, -1) for coefficients in each]
             return analysis.drawn_prices.widened(sampled.across_arms(every[0]), sampled, range(arms), every)
 
-        reference = sampled.value[analysis.reference].reshape(len(years), -1) @ terms[0].sum(axis=0)
+        reference = (sampled.value.reshape(due.shape) * due)[analysis.reference] @ terms[0].sum(axis=0)
         by_stream = list(map(impact, np.eye(len(used))))
         return cls(used, by_stream, impact(np.ones(len(used))), _by_calendar_year(starting) @ reference)
 

@@ -37,7 +37,7 @@ class BreakEven:
 
 @dataclass(frozen=True)
 class TippingShift:
-    """The shift in the missed scores of one arm, or of all, at which a rival becomes the best value."""
+    """The shift in the missed scores of a model's arm, or of all, at which a rival becomes the best."""
 
     arm: int | None
     shift: float | None
@@ -96,7 +96,7 @@ class Sensitivity:
             named, name = self._inputs.named, str(parameter.id.name)
             sections = [place[0] for place in named.uses(name)]
             return named.needs_another_model(name) or "outside_arms" in sections
-        is_of_comparator = parameter.id.kind == "number" and self._analysis.has_records
+        is_of_comparator = parameter.place[0] == "outside_arms"
         return parameter.unit in ("percent", "years") or is_of_comparator
 
     def typed(self, parameter: Parameter) -> Point:
@@ -195,18 +195,21 @@ class Sensitivity:
 
     @cached_property
     def per_shift(self) -> Floats:
-        """What each arm's effect gains from a shift of 1 in its missed scores."""
-        return self._inputs.per_unit(self._inputs.find(Id("missing_shift")))[:, 1]
+        """(the model's arms, arms): the effect gained from a shift of 1 in the first's missed scores."""
+        analysis, shift = self._analysis, self._inputs.find(Id("missing_shift"))
+        _, slope = self._inputs.terms(shift.at(np.array([shift.value + 1])))
+        gain = analysis.by_model_arm(slope[:, 1] * analysis.values).sum(axis=2).T
+        return np.where(np.abs(gain) > 1e-12, gain, 0.0)
 
     @cached_property
     def tipping_shifts(self) -> list[TippingShift]:
         """For the missed scores of all arms together, and then of each arm that has some."""
         now = self.typed(self._inputs.find(Id("missing_shift")))
-        arms = np.flatnonzero(self.per_shift).tolist()
+        arms = np.flatnonzero(self.per_shift.any(axis=1)).tolist()
         found = []
         for arm in [None, *arms] if arms and len(self._arms) > 1 else []:
-            is_shifted = np.array([arm in (None, other) for other in range(len(self._arms))])
-            turns = straight_turns(now, self._threshold * self.per_shift * is_shifted, self.best)
+            gain = self.per_shift.sum(axis=0) if arm is None else self.per_shift[arm]
+            turns = straight_turns(now, self._threshold * gain, self.best)
             shift, rival = turns[0] if turns and abs(turns[0].value) <= 1 else (None, None)
             found.append(TippingShift(arm, shift, rival))
         return found

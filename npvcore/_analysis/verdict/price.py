@@ -160,8 +160,7 @@ def _shared(appraisal: Appraisal, row: BreakEven) -> float:
 def _is_outweighed(appraisal: Appraisal, row: BreakEven) -> bool:
     """Whether prices that change with time come before it, in the order by which the price is chosen."""
     analysis, (b, a) = appraisal.analysis, appraisal.headline_pair
-    layout, prices, tree = analysis.layout, analysis.model_prices, analysis.tree
-    values = tree.by_model_arm(analysis.values) if tree else analysis.shares[..., None] * analysis.values
+    layout, prices, values = analysis.layout, analysis.model_prices, analysis.by_model_arm(analysis.values)
 
     def timed_cost(arm: int, other: int) -> float:
         common = [one for each in np.flatnonzero(analysis.shares[other]) for one in prices[each].formulas]

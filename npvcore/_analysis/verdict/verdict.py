@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -61,8 +62,8 @@ class Verdict:
 
     @property
     def unpriced(self) -> list[str]:
-        """The external comparators that come out best with no price of their own."""
-        best = [self.analysis.arms[arm] for arm in self.equals]
+        """The external comparators that come out best, or that the best lead into, with no price."""
+        best = list(compress(self.analysis.model_arms, self.analysis.shares[self.equals].any(axis=0)))
         return [name for name in self.analysis.findings.unpriced if name in best]
 
     @property
@@ -147,7 +148,7 @@ class Verdict:
         if self.is_decision and settings.decision.given_threshold is None and not self.appraisal.is_of_costs:
             low, high = self.thresholds
             found["threshold"] = low > threshold / _OTHER_THRESHOLDS or high < threshold * _OTHER_THRESHOLDS
-        if settings.valuation.given_discount_rate is None:
+        if settings.valuation.given_discount_rate is None and self.analysis.inputs.last_time:
             found["discount_rate"] = any(
                 one.parameter and one.parameter.id.kind == "discount_rate" for one in self.changes
             )

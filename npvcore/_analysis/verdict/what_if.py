@@ -189,9 +189,10 @@ def _missed_scores(analysis: Analysis) -> Iterator[WhatIf]:
     """In one arm at a time, which moves a decision more than the tornado's shift in all."""
     appraisal = Appraisal.of(analysis)
     per_shift = Sensitivity.of(appraisal).per_shift
-    for arm, (shift, word) in product(np.flatnonzero(per_shift), ((-_SHIFT, "worse"), (_SHIFT, "better"))):
-        outcomes, name = appraisal.joint.values.copy(), analysis.arms[arm]
-        outcomes[arm, 1] += shift * per_shift[arm]
+    arms = np.flatnonzero(per_shift.any(axis=1))
+    for arm, (shift, word) in product(arms, ((-_SHIFT, "worse"), (_SHIFT, "better"))):
+        outcomes, name = appraisal.joint.values.copy(), analysis.model_arms[arm]
+        outcomes[:, 1] += shift * per_shift[arm]
         yield WhatIf(
             "number",
             "missed answers on quality of life",
@@ -244,7 +245,7 @@ def _qualifier(analysis: Analysis, parameter: Parameter) -> str:
     """What a value of the parameter holds for."""
     valuation = analysis.settings.valuation
     first = min((step.after for step in valuation.discount_steps), default=np.inf)
-    if parameter.unit == "percent" and first < analysis.horizon:
+    if parameter.unit == "percent" and first < analysis.inputs.last_time:
         return f" for the first {duration(first)}"
     if parameter.id.line and len(parameter.numbers) > 1:
         return f"{parameter.per} (its other amounts in proportion)"

@@ -10,6 +10,7 @@ from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._formulas.formula import following_formula
 from npvcore._models.extrapolation.endpoints import endpoints_of
+from npvcore._models.extrapolation.lifetime import wanes_to
 from npvcore._models.extrapolation.observed import Observed
 from npvcore._models.projection.partition import NEEDS, Partition
 from npvcore._parameters.parameter import Number, Place
@@ -111,11 +112,7 @@ def refuse_unfit_arms(settings: Settings, of_trial: Sequence[str]) -> None:
             raise InputError(f'Two arms are named "{arm.name}". Give the external comparator another name.')
         if arm.like not in of_trial:
             raise unknown_name("arm of the trial", arm.like, of_trial, f"the external comparator {arm.name}")
-        if (
-            settings.extrapolation
-            and settings.extrapolation.waning
-            and (settings.extrapolation.wanes_to or settings.decision.reference) == arm.name
-        ):
+        if settings.extrapolation and settings.extrapolation.waning and wanes_to(settings) == arm.name:
             key = "extrapolation.wanes_to" if settings.extrapolation.wanes_to else "decision.reference"
             text = (
                 "Effects wane to the reference arm, or to one that is named for that. It must be one of the "

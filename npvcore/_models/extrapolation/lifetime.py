@@ -48,6 +48,12 @@ Transitions = dict[tuple[int, int], Transition]
 """By arrow, or endpoint, and arm, for those whose hazard is not 0."""
 
 
+def wanes_to(settings: Settings) -> str | None:
+    """The arm that is named for it, or else the reference, unless that is an arm of a tree."""
+    named = settings.extrapolation and settings.extrapolation.wanes_to
+    return named or (None if settings.tree else settings.decision.reference)
+
+
 class Lifetime:
     """Bad settings are refused on construction, and nothing is fitted until a curve is asked for."""
 
@@ -76,7 +82,7 @@ class Lifetime:
             self._outcomes = endpoints_of(diagram, self.partition)
             named = as_dict(self.settings.endpoints)
             self._named = {(("endpoints", key), None): family for key, family in named.items()}
-        self.reference = self._reference(self.settings.wanes_to or settings.decision.reference)
+        self.reference = self._reference(wanes_to(settings), bool(settings.tree))
         """The arm whose hazards the others' wane to."""
         self.cured = self._cured()
         self.death_state = self._death_state()
@@ -92,8 +98,7 @@ class Lifetime:
         if settings.extrapolation is None:
             return None
         partition_for(cohort.diagram, settings)
-        follows_reference = settings.extrapolation.waning and not settings.extrapolation.wanes_to
-        reference = settings.decision.reference if follows_reference else None
+        reference = wanes_to(settings) if settings.extrapolation.waning else None
         model = settings.model.only(*_OF_THE_FITS)
         key = ("lifetime", model, settings.extrapolation, settings.population, general, reference)
         return cohort.as_read.memo.get(key, lambda: cls(cohort.as_read, settings, general))
@@ -325,17 +330,18 @@ class Lifetime:
             raise InputError(text, setting=f"extrapolation.{key}")
         return state
 
-    def _reference(self, name: str | None) -> int | None:
+    def _reference(self, name: str | None, has_tree: bool) -> int | None:
         arms = self.cohort.arms
         if self.settings.waning is None or len(arms) == 1:
             return None
         if name is None:
-            remedies = tuple(Remedy.setting(f"It is {arm}", "decision.reference", arm) for arm in arms[:8])
+            key = "extrapolation.wanes_to" if has_tree else "decision.reference"
+            remedies = tuple(Remedy.setting(f"It is {arm}", key, arm) for arm in arms[:8])
             text = (
                 "As the effect wanes, every arm comes to have the hazards of the reference arm. Say which "
                 "that is."
             )
-            raise refusal(Finding(text, remedies, "decision.reference"))
+            raise refusal(Finding(text, remedies, key))
         if name not in arms:
             key = "extrapolation.wanes_to" if self.settings.wanes_to else "decision.reference"
             raise unknown_name("arm", name, arms, key)

@@ -1,6 +1,7 @@
 """People of some ages and sexes: their survival by a life table, and how their utility falls with age."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +29,10 @@ class GeneralPopulation:
         self.settings, self.table, self.subjects, self._weights = settings, table, subjects, weights
         self.warnings = [*table.warnings, *_on_cover(table, subjects)] if table else []
         self.warnings += self._on_norms() if settings.utility_by_age and settings.utility_norms else []
+
+    def younger(self, years: float) -> "GeneralPopulation":
+        subjects = replace(self.subjects, age=self.subjects.age - years)
+        return GeneralPopulation(self.settings, self.table, subjects, self._weights) if years else self
 
     @cached_property
     def mean_age(self) -> float:
