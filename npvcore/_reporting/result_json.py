@@ -17,6 +17,7 @@ from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.curves import curve, time_in_state
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.information import Information
+from npvcore._analysis.results.rollback import RolledBack
 from npvcore._analysis.results.turning import turning_values
 from npvcore._analysis.results.two_way import NO_ARM, TwoWay
 from npvcore._analysis.results.variants import KINDS, Variant, variants
@@ -45,6 +46,7 @@ def result_json(analysis: Analysis) -> Json:
         "verdict": _verdict(Verdict.of(analysis)),
         "checks": {name: _check(result) for name, result in review.results.items()},
         **figures_json(analysis),
+        **({"tree": _tree(analysis)} if analysis.tree else {}),
         **_bases(analysis),
         **_parameters(analysis),
         **_two_way(analysis),
@@ -78,7 +80,7 @@ def figures_json(analysis: Analysis) -> Json:
         if categories := breakdown.categories(analysis):
             of_arm["categories"] = _named(analysis.records.histories.categories, categories[arm])
         of_arm |= over_time[arm]
-        if analysis.has_records and not analysis.tree:
+        if analysis.has_records:
             of_arm["estimators"] = _named(NAMES, breakdown.classic(analysis)[arm])
     return {
         "arms": by_arm,
@@ -100,6 +102,27 @@ def _over_time(analysis: Analysis) -> list[Json]:
         }
         for arm, years in enumerate(time_in_state(analysis, start))
     ]
+
+
+def _tree(analysis: Analysis) -> Json:
+    """For each arm, the nodes that it reaches."""
+    rolled, found = RolledBack.of(analysis), {}
+    shape = rolled.shape
+    for arm, root in enumerate(analysis.arms):
+        chances = dict.fromkeys((placed.node for placed in shape.outline((root,))), 0.0) | {root: 1.0}
+        for branch, share in zip(shape.branches, rolled.passing[arm].tolist(), strict=True):
+            if branch.to in chances:
+                chances[branch.to] += share
+        found[root] = {
+            "nodes": {
+                node: {"chance": chance}
+                | dict(zip(("npv", "qaly", "life_years"), _plain(rolled.nodes[node][arm]), strict=True))
+                for node, chance in chances.items()
+                if shape.leaving[node]
+            },
+            "ends": {node: chance for node, chance in chances.items() if not shape.leaving[node]},
+        }
+    return found
 
 
 def comparison_json(standings: Sequence[Standing], arms: Sequence[str], is_of_costs: bool = False) -> Json:

@@ -54,6 +54,7 @@ class TreeModel:
         self.rollback = Rollback(shape, self.ends)
         self._layout = TreeLayout(behind.layout, len(self.ends.arms), len(self.rollback.streams))
         self.layout: QuantityLayout = self._layout
+        self.own_costs = self._layout.own_costs
         numbers = [one for (_, key), one in self.rollback.numbers.items() if key != "time"]
         self.costs = {at: one for (at, key), one in self.rollback.numbers.items() if key == "cost"}
         self._own = own_inputs(numbers, settings, behind.layout.diagram)
@@ -120,7 +121,7 @@ class TreeModel:
             rows = self.rollback.at(self._drawn(self._count) if self._is_by_draws else {})
             found = np.zeros((len(self.shape.branches), len(self.arms)))
             for branch, by_arm in rows.passing():
-                factor = rates.cost.factor(rows._of(branch, "time").clip(0))
+                factor = rates.cost.factor(rows.time(branch))
                 found[branch, list(by_arm)] = [(share * factor).mean() for share in by_arm.values()]
             return found
 

@@ -91,12 +91,15 @@ class Rows:
                 onward |= {arm: onward.get(arm, 0.0) + share for arm, share in passing.items()}
                 yield at, passing
 
+    def time(self, branch: int) -> Floats:
+        return self._of(branch, "time").clip(0)
+
     def payoffs(self, branch: int, rates: Rates) -> dict[str, Floats]:
         """Those that it has, discounted to the root. No norm of utility acts on its QALYs."""
         found = {key: self._of(branch, key) for key in PAYOFFS if (branch, key) in self._tree.numbers}
         if (branch, "time") not in self._tree.numbers:
             return found
-        time = self._of(branch, "time").clip(0)
+        time = self.time(branch)
         return {key: found[key] * (rates.cost if key == "cost" else rates.life).factor(time) for key in found}
 
     def chances(self, node: str) -> tuple[dict[int, Floats], Mask]:

@@ -115,8 +115,9 @@ def break_even_table(appraisal: Appraisal) -> Table:
 @exhibit(RIVALS, of=Appraisal.of)
 def missing_shift_table(appraisal: Appraisal) -> Table:
     rows, arms = Sensitivity.of(appraisal).tipping_shifts, appraisal.arms
+    whose = appraisal.analysis.model_arms
     columns = [
-        Column("Missed scores of", ["All arms" if row.arm is None else arms[row.arm] for row in rows]),
+        Column("Missed scores of", ["All arms" if row.arm is None else whose[row.arm] for row in rows]),
         Column(
             "Shift in utility", [row.shift for row in rows], lambda shift: f"{shift:+.2f}".replace("-", "−")
         ),

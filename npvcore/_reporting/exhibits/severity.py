@@ -14,7 +14,8 @@ SEVERITY = Need(
 )
 _SHORTFALL = Need(
     lambda analysis: analysis.severity and analysis.severity.shortfall,
-    "The QALY shortfall needs population.life_table, population.age and population.sex. Give them.",
+    "The QALY shortfall needs a model with states, population.life_table, population.age and "
+    "population.sex. Give them.",
 )
 
 
@@ -39,7 +40,8 @@ def shortfall_table(analysis: Analysis) -> Table:
     if analysis.settings.decision.severity_weight:
         notes.append("Here the weight is typed.")
     elif shortfall.weight < shortfall.highest_weight:
-        notes.append("Here the weight is lower, as it allows for the QALYs of those who outlive the horizon.")
+        whose = "that are not counted" if shortfall.in_the_tree else "of those who outlive the horizon"
+        notes.append(f"Here the weight is lower, as it allows for the QALYs {whose}.")
     if qalys.lower < qalys.upper and lowest < highest:
         notes.append(
             f"Within the 95% interval of the reference arm's QALYs, it could be from {in_digits(lowest)} to "
