@@ -8,6 +8,7 @@ from tree_workspaces import records_file, use_draft, with_markov_model, with_rec
 
 from npvcore._analysis.projects import project
 from npvcore._analysis.results.alternatives import outcomes
+from npvcore._analysis.results.variants import variants
 from npvcore._dashboard.state import arranging, opening, questions, recovery, scenarios
 from npvcore._dashboard.state.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.state.workspace import Workspace
@@ -44,6 +45,23 @@ def test_a_tree_put_in_front_changes_no_result_and_comes_off_again(opened, ends)
     np.testing.assert_allclose(outcomes(workspace.analysis), outcomes(before), rtol=1e-9)
     assert answered(workspace, arranging.remove_tree, "Remove the tree") == ("the decision tree",)
     assert workspace.settings == settings
+
+
+def test_it_asks_before_a_tree_overrules_a_scenarios_start():
+    workspace = with_markov_model()
+    workspace.change(scenarios={"Later": {"cohort": {"start": {workspace.diagram.living[1]: 1}}}})
+    lost = answered(workspace, arranging.put_tree_in_front, "Put a tree in front")
+    assert lost == ('in the scenario "Later", where patients start',)
+
+
+def test_a_scenario_saved_before_the_tree_is_rolled_back_through_it():
+    workspace = with_records()
+    scenarios.save(workspace, "Earlier")
+    before = outcomes(workspace.analysis)
+    arranging.put_tree_in_front(workspace)
+    lead_all(workspace, cost=50)
+    (variant,) = variants(workspace.analysis, "scenarios")
+    np.testing.assert_allclose(outcomes(variant.outcome)[:, 0], before[:, 0] + 50)
 
 
 def test_what_named_the_trees_arms_goes_with_it_and_is_named():

@@ -1,5 +1,7 @@
 """Putting a tree in front of a model, or a model behind a tree, and taking either away."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,10 @@ from npvcore._dashboard.state import opening, questions
 from npvcore._dashboard.state.choices import HORIZON, lost_between
 from npvcore._dashboard.state.tree_parts import leading_into, of_the_tree, without_tree
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._errors import refusal
+from npvcore._errors import InputError, refusal
 from npvcore._formulas.writing import Amount, typed
 from npvcore._settings.parsing import changed, remedied
+from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
 from npvcore._settings.waning import with_waning_arm
 
@@ -69,7 +72,11 @@ def put_tree_in_front(workspace: Workspace) -> None:
             )
         copy.view["next page"] = "tree"
 
-    questions.carefully(workspace, "Put a tree in front", edit, asked)
+    lost = lost_between(asked, questions.tried(workspace, edit).settings)
+    lost += [
+        f'in the scenario "{name}", where patients start' for name in _with_other_starts(workspace.settings)
+    ]
+    questions.unless_lost(workspace, lost, "Put a tree in front?", {"Put a tree in front": edit})
 
 
 def remove_tree(workspace: Workspace) -> None:
@@ -125,6 +132,23 @@ def _lost(workspace: Workspace, settings: Settings) -> list[str]:
     open_ended = leading_into(present, (), ())
     whole += ["the state into which each end of the tree leads"] * (open_ended != present)
     return [*whole, *lost_between(open_ended.without("data"), settings)]
+
+
+def _with_other_starts(settings: Settings) -> Iterator[str]:
+    """The scenarios whose start a tree's ends would overrule."""
+
+    def start(one: Settings) -> object:
+        mix = one.cohort.start if one.cohort else {}
+        return (
+            {state: typed(share) for state, share in mix.items()},
+            one.model.start_state,
+            one.model.start_mix,
+        )
+
+    for name, scenario in settings.scenarios.items():
+        with suppress(InputError):  # The table of scenarios shows it.
+            if start(under_scenario(settings, scenario)) != start(settings):
+                yield name
 
 
 def _starts(analysis: Analysis) -> list[dict[str, Amount]]:

@@ -68,7 +68,7 @@ def without_tree(settings: Settings, arms: Collection[str]) -> Settings:
 
 def _needs_no_model(scenario: Mapping[str, Any]) -> bool:
     """One that replaces the prices would replace a new model's with none."""
-    rates = {("valuation", key): value for key, value in scenario.get("valuation", {}).items()}
+    rates: Choices = {("valuation", key): value for key, value in scenario.get("valuation", {}).items()}
     has_prices = HORIZON in rates or for_any_data(rates) != rates or (rates and scenario.get("replace"))
     has_ends = any(one.get("state") or one.get("arm") for one in scenario.get("tree", {}).get("branches", ()))
     is_within = scenario.keys() <= {"tree", "valuation", "replace", *Definitions.spelt()}
