@@ -14,7 +14,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 
 APP = Path(__file__).parents[2] / "app.py"
-MARKOV_DEMOS = ["kidney-model"]
+MARKOV_DEMOS = ["kidney-model", "aneurysm-screening"]
 
 
 def started(workspace):

@@ -45,7 +45,8 @@ def test_the_answer_comes_first_and_a_chart_second(name, tmp_path):
     assert 4 < len(slides) <= 10
     assert results.summary.startswith(slides[0].shapes.title.text)
     assert any(text.endswith("?") for text in texts(slides[0]))
-    assert any(shape.has_chart for shape in slides[1].shapes)
+    after_any_tree = slides[2 if results._analysis.tree else 1]
+    assert any(shape.has_chart for shape in after_any_tree.shapes)
     assert all(any("invented" in text for text in texts(slide)) for slide in slides)
 
 

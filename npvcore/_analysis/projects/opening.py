@@ -19,6 +19,7 @@ DEMOS = {
     "three-arm-trial": "Three-arm cancer trial (simulated)",
     "drug-appraisal": "Appraisal of a drug, with a budget (simulated)",
     "kidney-model": "Kidney disease, a Markov model (invented)",
+    "aneurysm-screening": "Screening for aneurysms, a decision tree (invented)",
     "hospital-stay": "Hospital stay in days (simulated)",
     "disability-insurance": "Disability insurance (simulated)",
 }
