@@ -132,9 +132,6 @@ class Inputs:
         arms, diagram, span = self._behind.arms, self._model.layout.diagram, self._model.span
         if id.arm is not None and id.arm not in arms:
             raise unknown_name("arm", id.arm, arms, "decision.parameters")
-        if id.kind == "horizon" and not span.has_horizon:
-            text = "A tree alone has no horizon to vary. Remove its entry from decision.parameters."
-            raise InputError(text, setting="decision.parameters")
         if not id.is_price:
             longest = min(span.longest_horizon, span.typed_until)
             return of_valuation.setting(id, self._valuation, longest, span.limit)

@@ -39,11 +39,6 @@ def idle_settings(settings: Settings, model: DecisionModel, inputs: Inputs) -> I
     valuation = at_an_end(behind(model), settings.valuation, largest)
     yield from _of_the_discounting(valuation, model.span, inputs.last_time)
     yield from _of_the_valuation(valuation, behind(model), inputs.model_quantities)
-    if not model.span.has_horizon:
-        reason = "no model follows the tree"
-        yield from _unused(settings.valuation, "horizon", reason)
-        yield from _unused(settings.population, "life_table sex utility_by_age mortality_ratio", reason)
-        yield from _unused(settings.output, "times", reason)
     if records:
         for section, found in (
             ("model", _of_the_model(settings.model, records, model.span)),

@@ -39,7 +39,8 @@ def idle_variations(inputs: Inputs, groups: Mapping[str, Sequence[str]]) -> Iter
             text = f'In the group "{name}", no distribution is given to {listing(fixed)}, which adds nothing.'
             yield Idle(text, False, "decision")
     for parameter in inputs.given:
-        if parameter.unit in ("money", "utility") and not inputs.per_unit(parameter).any():
+        is_unpaid = parameter.unit in ("money", "utility") and not inputs.per_unit(parameter).any()
+        if is_unpaid or (parameter.unit == "percent" and not inputs.last_time):
             text = f'"{parameter.label}" counts in no result, so its range or distribution changes nothing.'
             yield Idle(text, False, "decision")
 

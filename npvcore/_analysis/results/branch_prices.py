@@ -19,7 +19,7 @@ def at_the_root(analysis: Analysis, arm: int) -> Parameter:
     name = analysis.arms[arm]
     if analysis.behind is analysis:
         return analysis.inputs.find(Id("initial_cost", arm=name))
-    label = f"Extra cost at the start ({name})"
+    label = f"Added cost at the start ({name})"
     number = Number(Id("number", "root_cost", name), 0.0, None, ("tree", "arms", arm), label, label, "money")
     return Parameter.of([replace(number, per=FOR_ALL)])
 
