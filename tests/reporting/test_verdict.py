@@ -412,7 +412,7 @@ def test_a_default_is_called_one_until_it_is_chosen_and_the_choice_is_saved(tmp_
         (0, 0.5, ["B is good value. It would stay so at up to $25,000 more a patient."]),
         (0, -0.5, ["B is not good value. It would be if it cost $25,000 less a patient."]),
         (12.5, 0.000256, ["at $12.50 a patient. It stays so up to $12.80."]),
-        (0, 0, ["A and B are equally good value", "the same"]),
+        (0, 0, ["A and B cost the same", "the same"]),
     ],
 )
 def test_the_summary_in_every_quadrant(cost, effect, phrases):

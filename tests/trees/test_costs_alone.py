@@ -164,6 +164,9 @@ def test_health_that_is_left_out_and_differs_is_said():
     )
     assert verdict["price"]["break_even"] == pytest.approx(120)
     assert "Health" not in tablets(effect="none").summary
+    verdict = tablets(0.4, effect="none").to_dict()["verdict"]
+    assert "patients fare better on New" in verdict["headline"]
+    assert verdict["recommendation"].startswith("Choose New")
 
 
 def test_with_the_same_health_cost_decides_but_an_input_that_parts_it_still_counts():

@@ -1,6 +1,7 @@
 """The reasons for a verdict in plain words: how the arms compare, and what would change the answer."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.what_if import CORRECTION
 from npvcore._decision.joint import Joint
 from npvcore._settings.decision import Basis
+from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import capitalised, in_digits, lowered, money, rounded, spelled
 
 _MOST_TOPICS = 2
@@ -125,19 +127,26 @@ class Reasons:
             f"{limit}."
         )
 
+    @cached_property
+    def _health_gap(self) -> tuple[int, Estimate] | None:
+        """If the analyst compares costs alone: the healthiest arm that differs from the best, and its lag."""
+        if not (self.verdict.is_decision and self._analysis.settings.decision.effect == "none"):
+            return None
+        joint = self._appraisal.with_health
+        for arm in np.argsort(-joint.values[:, 1], kind="stable").tolist():
+            gap = joint.increment(self.verdict.best, arm).combine(np.eye(2))[1]
+            if gap.estimate or gap.upper > gap.lower:
+                return arm, gap
+        return None
+
     @property
     def health_left_out(self) -> str:
         """If the analyst compares costs alone, and the arms differ in health."""
-        if not (self.verdict.is_decision and self._analysis.settings.decision.effect == "none"):
+        if self._health_gap is None:
             return ""
-        if (joint := self._appraisal.with_health).has_one_effect:
-            return ""
-        best, health = self.verdict.best, joint.values[:, 1]
-        others = [arm for arm in np.argsort(-health, kind="stable").tolist() if arm != best]
-        rival = next((arm for arm in others if joint.increment(best, arm).value[1]), None)
-        if rival is None:
+        rival, gap = self._health_gap
+        if not gap.estimate:
             return "Health is left out, although it may differ between the arms."
-        gap = joint.increment(best, rival).combine(np.eye(2))[1]
         fare = f"{'may ' * bool(gap.lower < 0 < gap.upper)}fare {'worse' if gap.estimate < 0 else 'better'}"
         return f"Health is left out, although patients {fare} on {self.best} than on {self._arms[rival]}."
 

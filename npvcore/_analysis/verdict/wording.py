@@ -1,5 +1,7 @@
 """The answer in plain words, and how sure it is. Every headline and summary takes its claims from here."""
 
+import numpy as np
+
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.results.bases import NAMES
@@ -122,7 +124,9 @@ class Wording(Reasons):
 
     @property
     def recommendation(self) -> str:
-        if self.health_left_out and not (self.is_in_doubt or self.verdict.unpriced):
+        left_out = self._health_gap
+        may_harm = left_out and np.fmin(left_out[1].estimate, left_out[1].lower) < 0
+        if may_harm and not (self.is_in_doubt or self.verdict.unpriced):
             return f"Only if the difference in health does not matter, {lowered(self._advice)}"
         return self._advice
 

@@ -102,6 +102,8 @@ def branches_table(analysis: Analysis) -> Table:
     rolled, currency = RolledBack.of(analysis), analysis.settings.valuation.currency
     branches = rolled.shape.branches
     keys = {"cost": "Cost", "qaly": "QALYs", "life_years": "Life-years", "time": "Time (years)"}
+    if analysis.compares_costs_alone:
+        del keys["qaly"], keys["life_years"]
     columns = [
         Column("From", [branch.origin for branch in branches]),
         Column("To", [branch.to for branch in branches]),
