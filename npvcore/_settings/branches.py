@@ -65,7 +65,7 @@ def row_of(branches: list[Entry], change: Entry) -> int:
     if not rows:
         error = unknown_name("branch", label, list(dict.fromkeys(labels)), "the changes")
         raise InputError(f"{error} If it is meant to be a new one, give it add = true.")
-    nth = change.get("nth", 1 if len(rows) == 1 else None)
+    nth = change.get("nth", 1 if len(rows) == 1 else 0)
     if isinstance(nth, bool) or nth not in range(1, len(rows) + 1):
         has = f"{len(rows)} branches" if rows[1:] else "one branch"
         remedy = f"Say which, with nth from 1 to {len(rows)}." if rows[1:] else "Leave out nth."

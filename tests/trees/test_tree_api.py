@@ -125,3 +125,17 @@ def test_a_branchs_number_becomes_a_parameter_with_its_range_and_error() -> None
 def test_a_faulty_number_is_named_by_its_branch() -> None:
     with pytest.raises(InputError, match="The QALYs of A → B cannot be used"):
         npvcore.analyse(tree={"arms": ["A"], "branches": [branch("A", "B", qaly="nothing")]})
+
+
+def test_a_label_that_the_tree_and_the_model_share_is_refused() -> None:
+    ends = [
+        branch("Well", "Dead", probability=0.2, state="Dead"),
+        branch("Well", "On", rest=True, state="Well"),
+    ]
+    with pytest.raises(InputError, match="and also one of the model"):
+        npvcore.analyse(
+            tree={"arms": ["Well"], "branches": ends},
+            cohort={"cycle": 1, "moves": [branch("Well", "Dead", probability=0.5)]},
+            horizon=2,
+            decision={"parameters": [{"kind": "number", "name": "Probability of Well → Dead", "low": 0.1}]},
+        )

@@ -59,6 +59,7 @@ class TreeModel:
         self.costs = {at: one for (at, key), one in self.rollback.numbers.items() if key == "cost"}
         self._own = own_inputs(numbers, settings, behind.layout.diagram)
         self.parameters = [*self._own, *behind.parameters]
+        self._refuse_shared_labels()
         self.has_qalys = any(branch.qaly is not None for branch in shape.branches)
         self._named, self._memo = Named(settings, behind.span.horizon), Memo()
         self._count = draws_of(settings, behind.from_records is not None)
@@ -326,6 +327,16 @@ class TreeModel:
                         setting="tree.branches",
                     )
                 yield until
+
+    def _refuse_shared_labels(self) -> None:
+        """A branch may join nodes that are named as the model's states are."""
+        for one in self._own:
+            if one.given and any(other.given == one.given for other in self.behind.parameters):
+                raise InputError(
+                    f'"{one.given.id.in_words}" in decision.parameters is a number of the tree, and also one '
+                    f'of the model behind it. Name it by its key, which for the tree\'s is "{one.id.key}", '
+                    "or rename a node."
+                )
 
     def _refuse_another(self, start: Start | None) -> None:
         if start not in (None, self.start):
