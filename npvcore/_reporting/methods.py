@@ -126,6 +126,8 @@ def _comparison(analysis: Analysis) -> list[str]:
         ]
         if drawn:
             sentences.append(f"The comparisons also draw these inputs: {'; '.join(drawn)}.")
+        elif analysis.tree and analysis.inputs.named.drawn_with("tree"):
+            sentences.append("Prices and payoffs that follow no drawn parameter are taken as known.")
         elif following_drawn(analysis):
             sentences.append("Prices and utilities that follow no drawn parameter are taken as known.")
         else:

@@ -134,6 +134,8 @@ class TreeDescription(Description):
         if self._is_alone:
             return own | {"Nothing after the end of a path counts.": None}
         own["After the tree, it does not matter which path led to a state."] = None
+        if self.is_of_data:
+            own["The intervals take the tree's numbers as exact, unless they were given an error."] = None
         return own | self._model.plain_assumptions()
 
     def own_costs(self) -> list[str]:

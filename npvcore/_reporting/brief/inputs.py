@@ -44,6 +44,8 @@ def inputs_table(said: Wording) -> Table:
     if said.weighting:
         threshold += f" That is {said.weighting}."
     span, has_threshold = analysis.span, verdict.is_decision and not said.cost_decides
+    delay = analysis.tree.duration if analysis.tree else 0
+    counted = capitalised(span.in_words) + f", after the tree's {period_in_words(delay)}" * bool(delay)
     rows = {
         f"Price of {analysis.arms[price.arm] if price else ''}": _price(price, analysis) if price else "",
         "Stopping rule": _stopping_rule(price) if price else "",
@@ -51,8 +53,7 @@ def inputs_table(said: Wording) -> Table:
         "Effect of treatment": _effects(analysis),
         "Quality of life (utility)": _utilities(verdict),
         "Threshold": (threshold + _DEFAULT * ("threshold" in verdict.defaults)) * has_threshold,
-        "Time counted" if span.has_horizon else "Discounting": f"{capitalised(span.in_words)}. "
-        * span.has_horizon
+        "Time counted" if span.has_horizon else "Discounting": f"{counted}. " * span.has_horizon
         + discounting(analysis.settings.valuation)
         + " So what comes later counts for less." * bool(analysis.settings.valuation.discount_rate)
         + _DEFAULT.replace("This", "The rate") * ("discount_rate" in verdict.defaults),
