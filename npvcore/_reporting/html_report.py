@@ -17,8 +17,8 @@ from npvcore._reporting.table import Table
 _FIRST_SHEET, _SECOND_SHEET, _TALLEST, _TITLE, _LETTER = 790, 810, 330, 42, 0.2
 """In pixels: what the findings and the other text share of each sheet, the most for one finding, what its
 title and note take, and what a letter of that text takes."""
-_TREE_IN_A_REPORT, _TREE_IN_A_BRIEF, _AROUND_A_TREE = (700, 800), (770, 390), 75
-"""A brief's text is smaller, so its tree is drawn wider than the sheet, and shrinks to it."""
+_WIDTH, _TALLEST_TREE, _AROUND_A_TREE, _ZOOM = 700, 800, 45, 0.87
+"""A brief's text is smaller than a report's, and so is its tree's."""
 
 
 def html_report(document: Document) -> bytes:
@@ -31,14 +31,15 @@ def html_report(document: Document) -> bytes:
         document=document,
         diagram=document.brief.picture and drawing.svg(document.brief.picture),
         table_html=table_html,
-        trees=document.brief.tree.parts(_TREE_IN_A_REPORT) if document.brief.tree else [],
+        trees=document.brief.tree.parts((_WIDTH, _TALLEST_TREE), largest=1.25) if document.brief.tree else [],
     )
 
 
 def html_brief(brief: Brief) -> bytes:
     """Each of two sheets has room for three findings, which share the space of any that are missing."""
-    trees = brief.tree.parts(_TREE_IN_A_BRIEF, is_brief=True) if brief.tree else []
-    taken = sum(_AROUND_A_TREE + int(part.size[1] * part.scale * 700 / _TREE_IN_A_BRIEF[0]) for part in trees)
+    room = _WIDTH / _ZOOM, _TALLEST / _ZOOM * (1 if len(brief.points) > 3 else 1.5)
+    trees = brief.tree.parts(room, is_brief=True, largest=1) if brief.tree else []
+    taken = sum(_AROUND_A_TREE + int(_ZOOM * part.size[1]) for part in trees)
     first = min(len(brief.points), 3 if len(brief.points) > 3 or trees else 2)
     above = len(f"{brief.title}{brief.data_note}{brief.said.question}{brief.said}")
     inputs = [cell for row in brief.inputs.rows() for cell in row]
@@ -52,7 +53,7 @@ def html_brief(brief: Brief) -> bytes:
         for point, height in zip(brief.points, heights, strict=True)
         if point.chart and point.chart.series
     ]
-    return _page("brief.html", brief, figures, first=first, trees=trees)
+    return _page("brief.html", brief, figures, first=first, trees=trees, zoom=_ZOOM)
 
 
 def _page(name: str, brief: Brief, figures: list[Spec], **others: object) -> bytes:

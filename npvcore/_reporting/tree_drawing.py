@@ -29,7 +29,7 @@ FILLS: dict[Kind, str] = {
 Lines = tuple[tuple[str, Role], ...]
 _WRAPS = (190, 150, 120, 95, 70, 50)
 _INDENT, _CLEAR, _GAP = 10, 2, 6
-_MOST_PARTS, _MOST_LINES, _LARGEST = 30, 4, 1.5
+_MOST_PARTS, _MOST_LINES = 50, 4
 _LONGEST_POINTER = "see part 00"
 
 
@@ -78,13 +78,13 @@ class TreePicture:
     verdict: Verdict
     remark: str = ""
 
-    def parts(self, room: Point, is_brief: bool = False) -> list[Part]:
+    def parts(self, room: Point, is_brief: bool = False, largest: float = 1.5) -> list[Part]:
         """Each fits the room, and a brief has only one. What they do not hold is marked where it is cut."""
         pages, is_cut = _pages(self._twigs(), room, 1 if is_brief else _MOST_PARTS)
         where = {twig: number for number, page in enumerate(pages, start=1) for twig in page.opened}
         parts = []
         for number, page in enumerate(pages, start=1):
-            part = page.drawn(room, where, number)
+            part = page.drawn(room, largest, where, number)
             title = "The decision tree" + f", part {number} of {len(pages)}" * (len(pages) > 1)
             if origins := [
                 str(at) for at, other in enumerate(pages, 1) if set(other.closed) & set(page.roots)
@@ -183,9 +183,9 @@ class _Page:
     def fits(self, room: Point) -> bool:
         return any(_Layout(self, wrap).scale(room) >= 1 for wrap in _WRAPS)
 
-    def drawn(self, room: Point, where: dict[_Twig, int], number: int) -> Part:
-        layout = max((_Layout(self, wrap) for wrap in _WRAPS), key=lambda one: one.scale(room))
-        part = Part(layout.size, layout.scale(room), [], [], [])
+    def drawn(self, room: Point, largest: float, where: dict[_Twig, int], number: int) -> Part:
+        layout = max((_Layout(self, wrap) for wrap in _WRAPS), key=lambda one: min(one.scale(room), largest))
+        part = Part(layout.size, min(layout.scale(room), largest), [], [], [])
         places = dict(layout.places())
         for twig, (left, right, y) in places.items():
             above, below, beside = layout.lines[twig]
@@ -239,7 +239,7 @@ class _Layout:
         self.size = width, self._top + down
 
     def scale(self, room: Point) -> float:
-        return min(room[0] / self.size[0], room[1] / self.size[1], _LARGEST)
+        return min(room[0] / self.size[0], room[1] / self.size[1])
 
     def places(self) -> Iterator[tuple[_Twig, tuple[float, float, float]]]:
         """Where each branch begins and ends, and its level."""

@@ -69,9 +69,8 @@ def outcomes_table(analysis: Analysis) -> Table:
         Column("Cost (NPV)", npv, Style(analysis).money),
         *health_columns(analysis, *health),
     ]
-    note = (
-        f"Means{' up to the horizon' * analysis.span.has_horizon}. {discounting(analysis.settings.valuation)}"
-    )
+    over = "up to the horizon" if analysis.span.has_horizon else "over all paths"
+    note = f"Means {over}. {discounting(analysis.settings.valuation)}"
     return Table(f"Cost{' and health' * (not analysis.compares_costs_alone)} per patient", columns, note)
 
 
