@@ -8,7 +8,7 @@ from npvcore._dashboard.widgets import controls, show, times
 from npvcore._reporting.exhibits import markov, probabilities
 from npvcore._reporting.exhibits.exhibit import CYCLES, MARKOV, RECORDS, STATES, offered
 from npvcore._reporting.style import Style
-from npvcore._words import duration
+from npvcore._words import period_in_words
 
 workspace, analysis = shell.open_results_page("Probabilities", "Where are the patients over time?")
 style, diagram = Style(analysis), analysis.diagram
@@ -35,7 +35,8 @@ if origin and analysis.tree:
     st.caption("From a state, these are the arms of the model behind the tree.")
     analysis = analysis.behind
 elif analysis.tree and analysis.tree.duration:
-    st.caption(f"Time counts from the model's start, {duration(analysis.tree.duration)} after the root.")
+    delay = period_in_words(analysis.tree.duration)
+    st.caption(f"Time counts from the model's start, {delay} after the root.")
 start = adjustment_form.later_start(workspace, analysis, origin, time) if origin else analysis.start
 
 if tab == "All states":

@@ -13,6 +13,7 @@ if workspace.settings.tree is None:
     st.info("This analysis has no decision tree. Start one on the Data page.")
     shell.link("data", "Go to the Data page")
     st.stop()
+show.caption(workspace.settings.report.data_note)
 tree_editor.canvas(workspace)
 with st.container():
     if (analysis := workspace.analysis) and tree_editor.has_results(workspace):

@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,21 @@ class Column:
     def _cell(self, value: Any) -> str:
         if isinstance(value, str):
             return value
-        return "–" if value is None or math.isnan(value) else self.format(value)
+        return "–" if value is None or math.isnan(value) else self._format(value)
+
+    @cached_property
+    def _format(self) -> Format:
+        """By default, with up to five figures where all would read the same, as in screening the QALYs do.
+
+        >>> Column("QALYs", [10.3301, 10.3423, 10.3444]).text(), Column("QALYs", [2.0, 2.0]).text()
+        (['10.330', '10.342', '10.344'], ['2.00', '2.00'])
+        """
+        values = self.values.estimate if isinstance(self.values, Estimate) else self.values
+        numbers = [one for one in values if isinstance(one, float) and math.isfinite(one)]
+        if self.format is not rounded or not numbers or rounded(min(numbers)) != rounded(max(numbers)):
+            return self.format
+        figures = max((3, 4, 5), key=lambda figures: len({rounded(one, figures) for one in numbers}))
+        return partial(rounded, figures=figures)
 
 
 @dataclass(frozen=True)
