@@ -8,7 +8,7 @@ from npvcore._dashboard.forms.markov import remarks
 from npvcore._dashboard.forms.markov.entries_form import EntriesForm
 from npvcore._dashboard.forms.markov.matrix_form import MatrixForm
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls, naming
+from npvcore._dashboard.widgets import controls, naming, show
 
 workspace = shell.open_page("Diagram", "What are the states and arrows?")
 shell.stop_without_states(workspace)
@@ -19,6 +19,7 @@ if not (workspace.settings.cohort and workspace.settings.cohort.transitions):
 if controls.view(st.toggle, "States and arrows as tables", "diagram tables", False):
     diagram_editor.tables(workspace)
 if workspace.settings.cohort:
+    show.caption(workspace.settings.report.data_note)
     MatrixForm(workspace).basics()
     MatrixForm(workspace).table()
     if analysis := workspace.behind:
