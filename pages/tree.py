@@ -20,5 +20,6 @@ with st.container():
         shell.warnings(workspace, analysis)
         show.exhibits(analysis, decision.incremental_table)
 naming.offer(workspace, "tree")
+naming.offer(workspace, "tree")
 tree_editor.settings(workspace)
 shell.link("overview", "Next: the answer")

@@ -1,4 +1,4 @@
-"""Where data come from: an upload, a demo, a saved project, or a typed model."""
+"""Where data come from: an upload, a demo, a saved project, a Markov model or a tree."""
 
 from functools import partial
 
