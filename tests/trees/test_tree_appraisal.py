@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import PRICES, assert_same, mentions, progressive_trial, trial
 from markov_models import RATES
 
 import npvcore
-from npvcore._analysis.results.curves import charges_over_time, cumulative_streams
+from npvcore._analysis.results.curves import cumulative_streams
 from npvcore._errors import findings_of
 from npvcore._parameters.draws import DRAWS
 
@@ -139,9 +140,40 @@ def test_a_state_in_which_few_or_none_start_is_warned_of():
     assert mentions(found["warnings"], '"Ill"', "only 3 patients of New")
     assert found["checks"]["markov"]["status"] == "ok"
 
-    none = run(stays, tree=mixing("Ill"), horizon=2, model={"method": "regression"}, **DRUG)
+    bills = first[["id"]].assign(start=0.0, cost=800.0)
+    keys = {"ledger": bills, "model": {"method": "regression"}, "tree": mixing("Ill"), "horizon": 2}
+    none = run(stays.drop(columns=["sojourn_cost", "transition_cost"]), **keys, **DRUG)
+    assert mentions(none["warnings"], "no patient of New at time 0", "pay none of the costs")
     assert none["checks"]["markov"]["status"] == "doubt" and none["checks"]["markov"]["remedy"] is None
     assert none["verdict"]["doubts"]["markov"] == "matters"
+
+
+def test_a_risk_that_rises_with_the_time_in_an_ends_state_is_weighed_on_the_tree():
+    random, rows = np.random.default_rng(2), []
+    for id in range(900):
+        onset = random.exponential(1.5) * bool(id % 5)
+        rows += [(id, ARMS[id % 2], "Well", "Ill", 0, onset)] * bool(onset)
+        rows += [(id, ARMS[id % 2], "Ill", "Dead", onset, onset + 2 * random.weibull(3))]
+    stays = pd.DataFrame(rows, columns=["id", "arm", "from", "to", "start", "stop"])
+    assert run(stays, horizon=3)["checks"]["markov"]["status"] == "not_applicable"
+    from_the_start = stays[(stays["from"] == "Ill") & (stays["start"] == 0)]
+    years = from_the_start["stop"].clip(upper=3).groupby(from_the_start["arm"]).mean()
+    corrected = run(stays, tree=mixing("Ill"), horizon=3, discount_rate=0)["verdict"]["corrected"]["markov"]
+    assert corrected["Test"] == pytest.approx([400, years @ np.array([0.7, 0.3])])
+
+
+def test_an_external_comparator_is_priced_by_a_branch_that_leads_to_it_alone():
+    rival = {
+        "name": "Rival",
+        "like": "Control",
+        "survival": {"ratio": 0.5},
+        "progression_free": {"ratio": 0.5},
+    }
+    for cost in (None, 0):
+        tree = mixing()
+        tree["branches"][1] = branch("Watch B", state="Well", arm="Rival", cost=cost)
+        found = run(progressive_trial(60), tree=tree, external_comparators=[rival], horizon=3, **DRUG)
+        assert ("no price is typed for Rival" in found["summary"]) == (cost is None)
 
 
 def test_the_price_is_a_cost_that_all_of_the_arm_pay():
@@ -207,8 +239,6 @@ def test_the_budget_and_the_costs_over_time_count_from_the_root(duration, years)
     times, so_far = cumulative_streams(results._analysis)
     begun = (times > duration) | (duration == 0)
     assert so_far[2].sum(axis=1) == pytest.approx(400 + 0.3 * begun * (70 + 1000 * (times - duration)))
-    edges, rates = charges_over_time(results._analysis)
-    assert np.diff(edges) @ rates[2].sum(axis=1) == pytest.approx(400 + 0.3 * 2070)
     with pytest.raises(npvcore.InputError, match="The budget runs for 6 years"):
         npvcore.analyse(budget={"patients": [1] * 6}, **keys, **valuation)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results.timing import costs_so_far
+from npvcore._analysis.results.timing import due_by
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import count_before, tolerance
 from npvcore._core.flows import Start
@@ -280,27 +280,27 @@ def _from_then_on(
     return [estimate(sampled, arm).blanked(blank) for arm, blank in enumerate(unknown)]
 
 
-def _costs_end(analysis: Analysis) -> float:
-    """The end of the curves, or the last cost of any tree, from its root."""
-    end, tree = curves_end(analysis), analysis.tree
-    return max([tree.duration + end, *(tree.shape.branches[at].time for at in tree.costs)]) if tree else end
-
-
 def cumulative_streams(analysis: Analysis) -> tuple[Floats, list[Floats]]:
     """Times from the root of any tree, and each arm's discounted cost so far (times, streams)."""
-    times = np.linspace(0, _costs_end(analysis), 181)
-    return times, list(costs_so_far(analysis, times, analysis.rates))
+    end = curves_end(analysis)
+    if tree := analysis.tree:
+        end = max([tree.duration + end, *(tree.shape.branches[at].time for at in tree.costs)])
+    times = np.linspace(0, end, 181)
+    horizons, due = due_by(analysis, times, analysis.rates)
+    pairs = zip(analysis.model.quantities(horizons, analysis.rates) * due, analysis.prices, strict=True)
+    return times, [values @ prices.streams(analysis.layout).T for values, prices in pairs]
 
 
 def charges_over_time(analysis: Analysis) -> tuple[Floats, Floats]:
     """The edges of some periods, and the expected cost a year in each (arms, periods, streams)."""
-    end = _costs_end(analysis)
+    end = curves_end(analysis)
     # Whole quarters, since shorter periods would beat against bills that come monthly.
     step = np.ceil(end / 6) / 4 if end > 1 else end / 12
     if cycle := analysis.span.cycle:
         step = np.ceil(step / cycle - 1e-9) * cycle
     times = np.append(np.arange(0, end * (1 - 1e-9), step), end)
-    so_far = costs_so_far(analysis, times[1:], UNDISCOUNTED)
+    rows = np.array([prices.streams(analysis.layout) for prices in analysis.prices])
+    so_far = np.einsum("asq,atq->ats", rows, analysis.model.quantities(times[1:], UNDISCOUNTED))
     return times, np.diff(so_far, axis=1, prepend=0) / np.diff(times)[:, None]
 
 

@@ -27,10 +27,3 @@ def due_by(analysis: Analysis, times: Floats, rates: Rates) -> tuple[Floats, Flo
     due[..., tree.own_costs] = divide(so_far, whole)
     horizons = np.minimum(times - tree.duration, analysis.horizon)
     return np.where(has_begun, horizons, horizons[has_begun].min(initial=analysis.horizon)), due
-
-
-def costs_so_far(analysis: Analysis, times: Floats, rates: Rates) -> Floats:
-    """Shape (arms, times, streams)."""
-    horizons, due = due_by(analysis, times, rates)
-    rows = np.array([prices.streams(analysis.layout) for prices in analysis.prices])
-    return np.asarray((analysis.model.quantities(horizons, rates) * due) @ rows.swapaxes(1, 2))
