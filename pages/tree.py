@@ -4,7 +4,7 @@ import streamlit as st
 
 from npvcore._dashboard.forms.tree import tree_editor
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import naming, show
+from npvcore._dashboard.widgets import show
 from npvcore._reporting.exhibits import decision
 
 workspace = shell.open_page("Decision tree", "What can happen after each choice?")
@@ -19,7 +19,5 @@ with st.container():
     if (analysis := workspace.analysis) and tree_editor.has_results(workspace):
         shell.warnings(workspace, analysis)
         show.exhibits(analysis, decision.incremental_table)
-naming.offer(workspace, "tree")
-naming.offer(workspace, "tree")
 tree_editor.settings(workspace)
 shell.link("overview", "Next: the answer")
