@@ -17,7 +17,7 @@ from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.uncertainty import Sampled
 
 _OF_STATES = ("utilities", "state_costs", "transition_costs", "schedule")
-_OF_MODELS = ("data", "diagram", "model", "extrapolation", "checks", "output")
+_OF_MODELS = ("data", "diagram", "model", "extrapolation", "population", "checks", "output")
 
 
 class NoModel:
@@ -38,13 +38,12 @@ class NoModel:
 
     def warnings(self) -> list[Finding]:
         raw = as_dict(self._settings)
-        sections = _OF_MODELS if self._settings.decision.severity else (*_OF_MODELS, "population")
         keys = (
             ("valuation", "measured_utilities"),
             ("valuation", "missing_shift"),
             ("inference", "bootstrap"),
         )
-        paths: list[Path] = [(name,) for name in sections if name in raw]
+        paths: list[Path] = [(name,) for name in _OF_MODELS if name in raw]
         paths += [(section, key) for section, key in keys if key in raw.get(section, {})]
         text = (
             "These settings are for a Markov model or patients' records, and a tree alone does not use them: "
