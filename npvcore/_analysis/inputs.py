@@ -103,7 +103,7 @@ class Inputs:
     def off_centre(self) -> list[Parameter]:
         """The uncertain inputs whose draws can give another mean result than their typed values do."""
         own = (
-            one for one in self._model.parameters if not self._model.from_records or one.place[0] == "tree"
+            one for one in self._model.parameters if not self._model.from_records or "tree" in one.place[:1]
         )
         return [*self.named.uncertain, *(one for one in own if one.is_uncertain)]
 
@@ -264,7 +264,7 @@ class Inputs:
     def per_unit(self, parameter: Parameter) -> Floats:
         """Shape (arms, 2): what cost and effect gain when a cost or a utility rises by 1."""
         values = parameter.at(np.array([parameter.numbers[0].value + 1]))
-        prices = {number: rows for number, rows in values.items() if number.place[0] != "tree"}
+        prices = {number: rows for number, rows in values.items() if "tree" not in number.place[:1]}
         _, *slopes = (np.einsum("arq,aq->ar", rows, self.quantities) for rows in self.terms(prices))
         gain = priced(prices, [np.zeros((1, len(self.prices), 2)), *(slope[None] for slope in slopes)])[0]
         for number in (number for number in values if number not in prices):

@@ -96,7 +96,7 @@ class Sensitivity:
             named, name = self._inputs.named, str(parameter.id.name)
             sections = [place[0] for place in named.uses(name)]
             return named.needs_another_model(name) or "outside_arms" in sections
-        is_of_comparator = parameter.place[0] == "outside_arms"
+        is_of_comparator = "outside_arms" in parameter.place[:1]
         return parameter.unit in ("percent", "years") or is_of_comparator
 
     def typed(self, parameter: Parameter) -> Point:

@@ -1,5 +1,7 @@
 """What does it do to the budget?"""
 
+import math
+
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
@@ -25,9 +27,10 @@ def budget_sentence(analysis: Analysis) -> str:
         f"The budget {'rises' if first >= 0 else 'falls'} by {money(abs(first), currency)} in the first year."
     )
     limits = " to ".join(money(float(end), currency) for end in (total.lower, total.upper))
+    interval = f" (95%: {limits})" * math.isfinite(total.lower)
     return (
-        f"{text} Over {years} year{'s' * (years > 1)} the change is {money(float(total.estimate), currency)} "
-        f"(95%: {limits})."
+        f"{text} Over {years} year{'s' * (years > 1)} the change is {money(float(total.estimate), currency)}"
+        f"{interval}."
     )
 
 
@@ -62,7 +65,9 @@ def budget_table(analysis: Analysis) -> Table:
 def total_chart(analysis: Analysis) -> Chart:
     total, colour = Impact.of(analysis).total[:-1], Style(analysis).arms[0]
     whole = Series("Total", colour, total.estimate, None, "bars", total.lower, total.upper, False)
-    return _by_year(analysis, "Budget impact, with 95% intervals", [whole])
+    return _by_year(
+        analysis, "Budget impact" + ", with 95% intervals" * math.isfinite(total.lower[0]), [whole]
+    )
 
 
 @exhibit(BUDGET)

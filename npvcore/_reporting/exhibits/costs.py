@@ -113,10 +113,12 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
     extent = float(np.minimum(every, 0).sum(axis=2).min()), float(np.maximum(every, 0).sum(axis=2).max())
     y = replace(style.money_axis("Discounted cost so far"), range=(1.03 * extent[0], 1.03 * extent[1] or 1))
     title = "Cost adding up" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
-    note = "Time counts from the model's start, where all the tree's own costs are drawn." * bool(
-        analysis.tree
+    begins = analysis.tree.duration if analysis.tree else 0.0
+    rules = [replace(rule, at=rule.at + begins * style.per_year) for rule in style.end_of_data]
+    note = f"Time counts from the root of the tree, and the model begins at {duration(begins)}." * bool(
+        begins
     )
-    return Chart(title, style.time_axis(), y, series, rules=style.end_of_data, note=note)
+    return Chart(title, style.time_axis(), y, series, rules=rules, note=note)
 
 
 @exhibit(RIVALS, each=headline_pair)
@@ -159,7 +161,8 @@ def npv_by_rate_chart(analysis: Analysis) -> Chart:
     rule = Rule("x", analysis.settings.valuation.discount_rate, "Chosen")
     x = Axis("Discount rate a year", is_percent=True)
     first = min((step.after for step in analysis.settings.valuation.discount_steps), default=np.inf)
-    note = f"The rates after {duration(first)} stay as they are set." if first < analysis.horizon else ""
+    is_stepped = first < analysis.inputs.last_time
+    note = f"The rates after {duration(first)} stay as they are set." if is_stepped else ""
     y = style.money_axis(_PER_PATIENT)
     return Chart("Cost against the discount rate", x, y, series, rules=[rule], note=note)
 
