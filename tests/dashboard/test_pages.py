@@ -12,6 +12,7 @@ from npvcore._dashboard.frame.shell import PAGES, out_of_sight
 from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
+from npvcore._reporting.exhibits.budget import budget_sentence
 
 APP = Path(__file__).parents[2] / "app.py"
 MARKOV_DEMOS = ["kidney-model", "aneurysm-screening"]
@@ -77,6 +78,12 @@ def test_from_a_state_the_arms_are_the_models_and_not_the_trees():
     assert arms() == ["Triage"]
     app.selectbox[0].select("Ill").run()
     assert arms() == ["Control"]
+
+
+def test_a_budget_with_no_errors_names_no_interval():
+    workspace = with_tree("alone")
+    workspace.change(parameters={"share": 0.3})
+    assert budget_sentence(workspace.analysis).endswith("Over 1 year the change is $2,640.")
 
 
 def test_no_data():
