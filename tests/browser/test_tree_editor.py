@@ -73,9 +73,66 @@ def test_the_migraine_tree_from_an_empty_page(start):
     tree.type("Stays away|0.594||1 / 365.25")
     tree.type("Returns||16.10|0.9 / 365.25")
     tree.visitor.sees("29,383")
-    assert (tree.clicks, tree.boxes) == (8, 32)
+    assert (tree.clicks, tree.boxes) == (8, 33)
     expect(tree.card("Caffeine")).to_contain_text("4.71")
     expect(tree.card("Sumatriptan")).to_contain_text("22.06")
     expect(tree.card("Sumatriptan works → Returns")).to_contain_text("22.7%")  # 0.558 × 0.406
     expect(tree.card("Sumatriptan given → No relief")).to_contain_text("Shared")
     expect(tree.card("No relief → Endures")).to_have_count(1)
+
+
+def test_a_tree_by_keyboard_alone_with_no_wait_for_the_server(start):
+    tree = start()
+    keyboard = tree.page.keyboard
+    tree.box("Name of Usual care").select_text()
+    tree.type("Wait", "Control+Enter")
+    tree.type("Worse|30%|1,000|0.5")
+    tree.type("Better|||0.9")
+    tree.type("Operate|200")
+    tree.type("", "Control+Enter")
+    tree.type("Worse|0.1|1,000|0.5")
+    tree.type("Better|||0.9", "Tab")
+    tree.visitor.settle()
+    expect(tree.card("Wait")).to_contain_text("$300 · 0.780 QALYs")
+    expect(tree.card("Operate")).to_contain_text("$300 · 0.860 QALYs")
+
+    for _ in range(3):
+        keyboard.press("Tab")
+    expect(tree.box("Copy Operate given → Better")).to_be_focused()
+    keyboard.press("Enter")
+    tree.type("Cured|0.95||1", "ArrowUp")
+    expect(tree.card("Operate → Operate given")).to_contain_text("leaves less than nothing")
+    expect(tree.card("Wait")).not_to_contain_text("QALYs")
+    expect(tree.box("QALYs of Operate given → Better")).to_be_focused()
+    for key in ["Tab"] * 5 + ["Enter"]:  # Delete.
+        keyboard.press(key)
+    expect(tree.card("Operate → Operate given")).to_contain_text("add up to 1.05, and not to 1")
+    for _ in range(8):
+        keyboard.press("Tab")
+    expect(tree.page.get_by_role("button", name='Let "Cured" take the rest')).to_be_focused()
+    keyboard.press("Enter")
+    expect(tree.card("Operate")).to_contain_text("$300 · 0.950 QALYs")
+
+
+def test_a_refused_formula_waits_for_its_parameter_and_a_branch_is_led_by_mouse(start):
+    tree = start(viewport={"width": 1100, "height": 900})
+    tree.click("Add a branch to", "Usual care")
+    tree.type("<b>Ill</b>|0.25|2 * price")
+    tree.visitor.sees('"price"')
+    tree.box("Cost of Usual care → Outcome 2").fill("40")
+    tree.visitor.go("Parameters")
+    tree.visitor.type("Cells copied from a spreadsheet", "Name\tValue\nprice\t100")
+    tree.visitor.click("Use this block")
+    tree.visitor.go("Decision tree")
+    expect(tree.box("Cost of Usual care → <b>Ill</b>")).to_have_value("2 * price")
+    tree.click("Try it again")
+    tree.click("Add a branch to", "Treatment")
+    tree.type("Fails|0.5")
+    tree.click("Lead to another node:", "Treatment → Fails")
+    tree.click("Usual care")
+    expect(tree.card("Treatment")).to_contain_text("$40")  # Half of 0.25 × 200 + 0.75 × 40.
+    tree.click("Delete", "Treatment")
+    tree.page.get_by_role("dialog").get_by_role("button", name="Delete Treatment").click()
+    expect(tree.card("Treatment")).to_have_count(0)
+    tree.click("Undo")
+    expect(tree.card("Treatment → Usual care")).to_contain_text("Shared")

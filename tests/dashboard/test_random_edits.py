@@ -13,6 +13,7 @@ import markov_workspace
 import numpy as np
 import pytest
 from helpers import progressive_trial
+from test_drawing_trees import drawn
 from test_nothing_is_lost import use
 from test_replacing_the_file import csv
 
@@ -29,6 +30,7 @@ from npvcore._dashboard.state import (
     questions,
     replacing,
     scenarios,
+    tree_edits,
 )
 from npvcore._dashboard.state.parameters import edits as parameter_edits
 from npvcore._dashboard.state.workspace import Workspace
@@ -83,6 +85,16 @@ def with_records():
     use(workspace)
     workspace.change(valuation={"horizon": 4})
     return priced(workspace, "New")
+
+
+def with_a_tree():
+    workspace = drawn()
+    ranged = {"kind": "number", "key": "branch_cost", "name": "Ill → Admitted", "low": 900, "high": 1105}
+    workspace.change(
+        decision={"parameters": [ranged], "reference": "Treat"},
+        scenarios={"Dear": {"tree": {"branches": [{"from": "Wait", "to": "Ill", "cost": 9006}]}}},
+    )
+    return workspace
 
 
 def with_formulas(start):
@@ -277,7 +289,33 @@ def add_or_remove_a_comparator(workspace, random):
     return lambda: price_edits.remove_comparator(workspace, "Rival")
 
 
-RENAMES = (rename_a_state, rename_an_item, rename_an_arm, replace_the_file, name_a_number)
+def rename_a_node(workspace, random):
+    every = [one for one in tree_edits.shape_of(workspace).outline() if not one.is_repeat]
+    one, new = every[random.integers(len(every))], fresh(random)
+    tree_edits.rename(workspace, one.node if one.branch is None else one.branch, new)
+    return lambda: tree_edits.rename(workspace, new if one.branch is None else one.branch, one.node)
+
+
+def add_a_branch(workspace, random):
+    at = tree_edits.add_branch(
+        workspace, str(random.choice([one.origin for one in workspace.settings.tree.branches]))
+    )
+    tree_edits.set_keys(workspace, at, probability=0.01, cost=33)
+    return lambda: tree_edits.delete(workspace, at)
+
+
+def copy_an_arm(workspace, random):
+    arm = tree_edits.copy(workspace, str(random.choice(workspace.analysis.arms)))
+    return lambda: tree_edits.delete(workspace, arm)
+
+
+def delete_a_branch(workspace, random):
+    branches = workspace.settings.tree.branches
+    if some := [at for at, branch in enumerate(branches) if not branch.rest]:
+        tree_edits.delete(workspace, int(random.choice(some)))
+
+
+RENAMES = (rename_a_node, rename_a_state, rename_an_item, rename_an_arm, replace_the_file, name_a_number)
 FOR_ANY = [rename_a_state, rename_an_item, delete_an_item, use_a_scenario]
 KINDS = {
     "records": (
@@ -299,6 +337,7 @@ KINDS |= {
     f"{kind} with formulas": (partial(with_formulas, start), [*edits, name_a_number, rename_a_parameter])
     for kind, (start, edits) in KINDS.items()
 }
+KINDS["tree"] = with_a_tree, [rename_a_node, add_a_branch, copy_an_arm, delete_a_branch]
 
 
 def carried_out(workspace, edit, *arguments):

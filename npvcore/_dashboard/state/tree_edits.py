@@ -73,12 +73,15 @@ def add_arm(workspace: Workspace) -> Place:
 
 
 def add_branch(workspace: Workspace, place: Place) -> Place:
-    """One more, above any last one that takes the rest. An end gets two, which take over its state."""
+    """One more, above any last one that takes the rest. An end gets two, which take over its state.
+
+    So does a branch that led to a shared subtree, which then no longer does.
+    """
     shape = shape_of(workspace)
     node, branches, taken = node_at(shape, place), list(shape.branches), set(shape.leaving)
     if (step := for_all(shape, place)) is not None:
         return add_branch(workspace, step)
-    if some := shape.leaving[node]:
+    if (some := shape.leaving[node]) and not _is_repeat(shape, place):
         at = some[-1] if branches[some[-1]].rest else len(branches)
         has_rest = any(branches[one].rest for one in some)
         branches.insert(at, _branch(node, _outcome(taken), rest=not has_rest))
@@ -86,7 +89,7 @@ def add_branch(workspace: Workspace, place: Place) -> Place:
         return at
     entered: dict[str, str | None] = {}
     if isinstance(place, int):
-        if len(_into(shape, node)) > 1:  # Other ends of this name stay ends.
+        if _ways_to(shape, node) > 1:  # The others of this name stay as they are.
             node = _apart(node, branches[place].origin, taken)
             branches[place] = branches[place].replaced(to=node)
             _use(workspace, branches)
@@ -147,11 +150,10 @@ def rename(workspace: Workspace, place: Place, name: str) -> None:
         raise InputError(f'The tree already has "{name}". Give the arm a name of its own.')
     if isinstance(place, int):
         branch = shape.branches[place]
-        is_repeat = any(one.branch == place and one.is_repeat for one in shape.outline(roots_of(shape)))
-        is_tip = is_repeat or not shape.leaving[old]
+        is_tip = _is_repeat(shape, place) or not shape.leaving[old]
         if name in taken and (not is_tip or branch.origin in below(shape, [name])):
             name = _apart(name, branch.origin, taken)
-        if is_tip and (name in shape.leaving or len(_into(shape, old)) > 1 or old in shape.tree.arms):
+        if is_tip and (name in shape.leaving or _ways_to(shape, old) > 1):
             entered = dict.fromkeys(("state", "arm") if shape.leaving.get(name) else ())
             branches = list(shape.branches)
             branches[place] = branch.replaced(to=name, **entered)
@@ -231,8 +233,12 @@ def _subtree(shape: Shape, top: str, name: str) -> list[Branch]:
     ]
 
 
-def _into(shape: Shape, node: str) -> list[Branch]:
-    return [branch for branch in shape.branches if branch.to == node]
+def _ways_to(shape: Shape, node: str) -> int:
+    return sum(branch.to == node for branch in shape.branches) + (node in shape.tree.arms)
+
+
+def _is_repeat(shape: Shape, place: Place) -> bool:
+    return any(one.branch == place and one.is_repeat for one in shape.outline(roots_of(shape)))
 
 
 def _branch(origin: str, to: str, **keys: object) -> Branch:
@@ -248,7 +254,7 @@ def _outcome(taken: set[str]) -> str:
 
 
 def _apart(name: str, origin: str, taken: set[str]) -> str:
-    return _fresh(taken, chain([f"{name} ({origin})"], _numbered(name)))
+    return _fresh(taken, chain([f"{name} ({origin})"] * (name != origin), _numbered(name)))
 
 
 def _numbered(name: str) -> Iterable[str]:

@@ -1,5 +1,6 @@
 """The boxes of a tree's branches: what each shows, how it is read, and the refused text that stays in it."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -52,7 +53,8 @@ def enter(workspace: Workspace, place: Place, box: str, text: str) -> None:
             if text != held:
                 _save(workspace, place, box, text)
     except InputError as error:
-        kept[key] = Refusal(text, " ".join(finding.text for finding in findings_of(error)), held)
+        reason = " ".join(finding.text for finding in findings_of(error))
+        kept[key] = Refusal(text, re.sub(r" in row \d+ of the branches", "", reason), held)
 
 
 def refusals(workspace: Workspace) -> dict[tuple[Place, str], Refusal]:

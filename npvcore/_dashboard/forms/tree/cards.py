@@ -25,7 +25,16 @@ def places_of(shape: Shape) -> dict[str, Place]:
 
 
 def faults_of(workspace: Workspace) -> list[Fault]:
-    return list(tree_edits.shape_of(workspace).faults(workspace.has_model)) if workspace.unfinished else []
+    """Those of the tree's shape, or else of where its ends lead."""
+    if not workspace.unfinished:
+        return []
+    shape = tree_edits.shape_of(workspace)
+    return list(shape.faults(workspace.has_model)) or [
+        Fault(
+            next((shape.branches[at].to for at in shape.last if _names(one.text, shape, at)), None), one.text
+        )
+        for one in workspace.unfinished
+    ]
 
 
 def cards(workspace: Workspace, faults: list[Fault]) -> list[Card]:
@@ -61,15 +70,15 @@ def cards(workspace: Workspace, faults: list[Fault]) -> list[Card]:
         )
     for fault in faults:
         here = [at for at, one in enumerate(outline) if one.node == fault.node and not one.is_repeat]
-        named = [at for at in here if f"The branch {_label(shape, outline[at])} " in fault.text]
+        named = [at for at in here if _names(fault.text, shape, outline[at].branch)]
         if here := named or here[:1]:
             card = min((found[at] for at in here), key=lambda card: len(card["faults"]))
             card["faults"].append([fault.text, [remedy.label for remedy in fault.remedies]])
     return found
 
 
-def _label(shape: Shape, one: Placed) -> str:
-    return "" if one.branch is None else shape.label(one.branch)
+def _names(text: str, shape: Shape, branch: int | None) -> bool:
+    return branch is not None and f"The branch {shape.label(branch)} " in text
 
 
 def _boxes(workspace: Workspace, shape: Shape, one: Placed, kind: str, texts: dict[str, str]) -> list[str]:
@@ -112,10 +121,10 @@ class _Figures:
             return [("Expected", self._worth(rolled.nodes[one.node][self._analysis.arms.index(one.node)]))]
         arms = [arm for arm, nodes in enumerate(self._reached) if rolled.shape.branches[at].origin in nodes]
         if rolled.shape.leaving[one.node]:
-            return self._by_arm("From here", {arm: self._worth(rolled.nodes[one.node][arm]) for arm in arms})
+            return self._by_arm("After this", {arm: self._worth(rolled.nodes[one.node][arm]) for arm in arms})
         found = self._by_arm("Chance", {arm: f"{_brief(100 * rolled.passing[arm, at], 3)}%" for arm in arms})
         if rolled.beyond[arms, at].any():
-            found += self._by_arm("From here", {arm: self._worth(rolled.beyond[arm, at]) for arm in arms})
+            found += self._by_arm("After this", {arm: self._worth(rolled.beyond[arm, at]) for arm in arms})
         return found
 
     def _by_arm(self, heading: str, texts: dict[int, str]) -> list[tuple[str, str]]:

@@ -33,6 +33,12 @@ class Editor {
     this.waiting = this.returning = null;
     root.onclick = ({ target }) => target.closest("button") && !this.waiting && this.press(target.closest("button"));
     root.onmousedown = (event) => this.waiting && event.preventDefault();
+    // Nothing moves between the press and the release of a click, or the click would miss.
+    root.onpointerdown = ({ target }) => {
+      this.isPressed = Boolean(target.closest("button"));
+      const release = () => setTimeout(() => ((this.isPressed = false), this.delayed && this.update(this.delayed)));
+      for (const type of ["pointerup", "pointercancel"]) addEventListener(type, release, { once: true });
+    };
     root.onkeydown = (event) => this.key(event);
     root.oninput = ({ target }) => fit(target);
     root.onchange = ({ target }) => this.commit(target);
@@ -48,6 +54,7 @@ class Editor {
   }
 
   send(edit) {
+    this.delayed = null;
     this.root.classList.add("stale");
     this.post({ ...edit, edition: this.data.edition });
   }
@@ -68,6 +75,8 @@ class Editor {
   }
 
   update(data) {
+    this.delayed = this.isPressed ? data : null;
+    if (this.delayed) return;
     const isReshaped = data.cards.length !== this.data?.cards.length || data.edition !== this.data?.edition;
     const typed = this.waiting && [...this.waiting, { text: this.ahead.value }];
     this.data = data;
@@ -125,6 +134,9 @@ class Editor {
     const { kind, texts, values, refused, figures, faults, parent } = cell.card;
     const origin = this.data.cards[parent]?.texts.name;
     const subject = origin ? `${origin} → ${texts.name}` : texts.name;
+    let top = cell.card;
+    while (top.parent !== null) top = this.data.cards[top.parent];
+    const wanted = { state: true, probability: siblings > 1, arm: !this.data.choices.arm.includes(top.texts.name) };
     const face = cell.firstElementChild;
     face.ariaLabel = `${origin ? "Branch" : kind === "arm" ? "Arm" : "Node"} ${subject}`;
     const isBare = kind === "arm" && !cell.matches(".parent");
@@ -132,12 +144,12 @@ class Editor {
     for (const box of cell.querySelectorAll("[data-box]")) {
       const [name, label] = [box.dataset.box, box.closest("label")];
       const text = refused[name]?.[0] ?? texts[name] ?? "";
-      if (box.matches("select") && name in texts) this.offer(box, text);
+      if (box.matches("select") && name in texts) this.offer(box, text, wanted[name] ? "Choose" : "Same name");
       const isTyping = box === active && box.value !== box.sent;
       if (!isTyping && box.value !== text) this.write(box, text);
       Object.assign(box, { sent: text, title: text, ariaInvalid: String(name in refused) });
       box.ariaLabel = `${label?.firstChild.textContent ?? "Name"} of ${subject}`;
-      box.classList.toggle("wanted", !text && (name === "state" || (name === "probability" && siblings > 1)));
+      box.classList.toggle("wanted", !text && Boolean(wanted[name]));
       if (!label) continue;
       fit(box);
       const isFolded = label.matches(".folded") && !(text || cell.isOpen || box === active);
@@ -153,7 +165,9 @@ class Editor {
     buttonIn(cell, "more").ariaExpanded = String(Boolean(cell.isOpen));
     const list = cell.querySelector(".figures");
     list.replaceChildren();
-    for (const [heading, text] of [...(kind === "repeat" ? [["Shared", "goes on as above"]] : []), ...figures]) {
+    const way = kind === "repeat" && (this.drawnAt(cell.card) < cell.row ? "above" : "below");
+    cell.classList.toggle("below", way === "below");
+    for (const [heading, text] of [...(way ? [["Shared", `goes on as ${way}`]] : []), ...figures]) {
       const line = add(list, "div");
       add(line, "dt", { textContent: heading });
       add(line, "dd", { textContent: text });
@@ -176,6 +190,10 @@ class Editor {
     }
   }
 
+  drawnAt({ texts }) {
+    return this.data.cards.findIndex((card) => card.kind !== "repeat" && card.texts.name === texts.name);
+  }
+
   // A text that is selected stays so, for the next key to replace it.
   write(box, text) {
     const isSelected = box === this.active && box.selectionStart === 0 && box.selectionEnd === box.value.length;
@@ -183,10 +201,9 @@ class Editor {
     if (isSelected) box.select();
   }
 
-  offer(select, chosen) {
+  offer(select, chosen, blank) {
     const names = [...new Set(["", ...this.data.choices[select.dataset.box], chosen])];
-    if (select.offered === (select.offered = JSON.stringify(names))) return;
-    const blank = select.dataset.box === "arm" ? "As the tree's" : "Choose";
+    if (select.offered === (select.offered = JSON.stringify([blank, names]))) return;
     select.replaceChildren(...names.map((name) => new Option(name || blank, name, false, name === chosen)));
   }
 
@@ -195,7 +212,7 @@ class Editor {
     const box = boxIn(cell, button.dataset.of);
     if (action === "fault") return this.nextFault();
     if (action === "menu") return this.openMenu(cell);
-    if (action === "follow") return this.go(boxIn([...this.tree.children].find(({ card }) => card.kind !== "repeat" && card.texts.name === cell.card.texts.name), "name"));
+    if (action === "follow") return this.go(boxIn(this.tree.children[this.drawnAt(cell.card)], "name"));
     if (action === "more") {
       cell.isOpen = !cell.isOpen;
       for (const label of cell.querySelectorAll(".folded")) label.hidden = !cell.isOpen && !label.children[1].value;
@@ -271,7 +288,7 @@ class Editor {
     }
     if (from.matches("button")) return key === "Enter" && this.press(from);
     if (!cell) return;
-    if (key === "Enter" && adds) return this.press(buttonIn(cell, cell.card.kind === "repeat" ? "follow" : "add"));
+    if (key === "Enter" && adds) return this.press(buttonIn(cell, "add"));
     const [cells, isBack] = [[...this.tree.children], key === "ArrowUp" || shiftKey];
     const others = isBack ? cells.slice(0, cell.row).reverse() : cells.slice(cell.row + 1);
     this.go(others.map((other) => boxIn(other, key === "Enter" ? "name" : from.dataset.box)).find(isShown) ?? from);
