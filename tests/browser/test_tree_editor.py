@@ -102,7 +102,7 @@ def test_a_tree_by_keyboard_alone_with_no_wait_for_the_server(start):
     keyboard.press("Enter")
     tree.type("Cured|0.95||1", "ArrowUp")
     expect(tree.card("Operate → Operate given")).to_contain_text("leaves less than nothing")
-    expect(tree.card("Wait")).not_to_contain_text("QALYs")
+    expect(tree.card("Wait")).not_to_contain_text("Expected")
     expect(tree.box("QALYs of Operate given → Better")).to_be_focused()
     for key in ["Tab"] * 5 + ["Enter"]:  # Delete.
         keyboard.press(key)

@@ -25,7 +25,7 @@ def draw(package: str, key: str, data: Mapping[str, Any], apply: Callable[[Edit]
                 done[0] = edit["number"]
 
     def receive() -> None:
-        for edit in st.session_state[key].get("edits") or ():
+        for edit in st.session_state.get(key, {}).get("edits") or ():
             if edit["number"] > done[0]:
                 attempt(once, edit)
 
