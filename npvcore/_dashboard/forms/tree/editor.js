@@ -121,6 +121,7 @@ class Editor {
       this.fill(cell, siblings.length, active);
     });
     this.tree.classList.toggle("tall", line > CENTRED);
+    this.root.querySelector(".find").hidden = line <= CENTRED;
     if (active?.isConnected && this.active !== active) active.focus({ preventScroll: true });
     const count = this.tree.querySelectorAll(".note").length;
     const words = `${count} ${count === 1 ? "thing" : "things"} to settle`;
@@ -210,7 +211,7 @@ class Editor {
   press(button) {
     const [cell, action] = [button.closest(".cell"), button.dataset.do];
     const box = boxIn(cell, button.dataset.of);
-    if (action === "fault") return this.nextFault();
+    if (action === "fault") return this.next((one) => one.querySelector(".note"));
     if (action === "menu") return this.openMenu(cell);
     if (action === "follow") return this.go(boxIn(this.tree.children[this.drawnAt(cell.card)], "name"));
     if (action === "more") {
@@ -242,10 +243,12 @@ class Editor {
     this.go(menu.querySelector("button"));
   }
 
-  nextFault() {
-    const faulty = [...this.tree.children].filter((cell) => cell.querySelector(".note"));
-    const cell = faulty.find(({ row }) => row > this.lastFault) ?? faulty[0];
-    this.lastFault = cell.row;
+  // Each call goes to the next cell that fits, and in it to whatever needs mending.
+  next(fits) {
+    const cells = [...this.tree.children].filter(fits);
+    const cell = cells.find(({ row }) => row > this.lastFound) ?? cells[0];
+    if (!cell) return;
+    this.lastFound = cell.row;
     this.go(cell.querySelector('[aria-invalid="true"]') ?? cell.querySelector(".note button") ?? boxIn(cell, "name"));
   }
 
@@ -287,7 +290,7 @@ class Editor {
       return this.go(stops[stops.indexOf(from) + (shiftKey ? -1 : 1)]);
     }
     if (from.matches("button")) return key === "Enter" && this.press(from);
-    if (!cell) return;
+    if (!cell) return key === "Enter" && this.next(({ card }) => card.texts.name.toLowerCase().includes(from.value.trim().toLowerCase()));
     if (key === "Enter" && adds) return this.press(buttonIn(cell, "add"));
     const [cells, isBack] = [[...this.tree.children], key === "ArrowUp" || shiftKey];
     const others = isBack ? cells.slice(0, cell.row).reverse() : cells.slice(cell.row + 1);
