@@ -63,7 +63,7 @@ class Verdict:
     @property
     def unpriced(self) -> list[str]:
         """The external comparators that come out best, or that the best lead into, with no price."""
-        best = list(compress(self.analysis.model_arms, self.analysis.shares[self.equals].any(axis=0)))
+        best = list(compress(self.analysis.model_arms, self.analysis.shares[self.equals].sum(axis=0)))
         return [name for name in self.analysis.findings.unpriced if name in best]
 
     @property
