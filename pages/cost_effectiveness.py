@@ -23,8 +23,7 @@ with trust.headline(workspace, analysis) as said:
         trust.both_bases(appraisal, is_open=bool(said.verdict.disagreement) or analysis.is_by_draws)
     if tab == "Comparison" and said.cost_decides:
         show.exhibits(analysis, cheapest.cost_chart, height=260)
-        show.exhibits(analysis, decision.incremental_table, decision.reference_table)
-        show.exhibits(analysis, decision.benefit_by_horizon_chart)
+        show.exhibits(analysis, decision.incremental_table, decision.benefit_by_horizon_chart)
     elif tab == "Comparison":
         show.exhibits(
             analysis, decision.plane_chart, decision.incremental_table, decision.ratio_table, height=400

@@ -100,6 +100,7 @@ def draw(seed):
     case = _with_averages(case, Dice(seed, 22)) if "extrapolation" in case.settings else case
     case = case.with_keys(decision=Dice(seed, 24).some(0.1, basis="draws"))
     case = case.with_keys(decision=Dice(seed, 27).some(0.15, affected_patients=800, affected_years=(1, 5)))
+    case = case.with_keys(decision=Dice(seed, 61).some(0.1, effect="none"))
     case = _with_comparator(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
     return with_formulas(case, dice) if (dice := Dice(seed, 30)).chance(0.3) else case
 

@@ -127,7 +127,8 @@ class Wording(Reasons):
         left_out = self._health_gap
         may_harm = left_out and np.fmin(left_out[1].estimate, left_out[1].lower) < 0
         if may_harm and not (self.is_in_doubt or self.verdict.unpriced):
-            return f"Only if the difference in health does not matter, {lowered(self._advice)}"
+            advice = lowered(self._advice.removeprefix("With caution, "))
+            return f"Only if the difference in health does not matter, {advice}"
         return self._advice
 
     @property

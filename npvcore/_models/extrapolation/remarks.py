@@ -183,7 +183,7 @@ def _on_widening(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> It
         if gain > max(lasting, 0) + _NOTICEABLE * years[reference]:
             yield Finding(
                 f"Waning raises the gain of {arms[trace.arm]} from {rounded(lasting, 2)} to "
-                f"{rounded(gain, 2)} undiscounted life-years, since past the data the curves of "
+                f"{rounded(gain, 2)} undiscounted years, since past the data the curves of "
                 f"{arms[reference]} are the better ones. So it is no cautious assumption here.",
                 (Remedy.setting("Remove the waning", "extrapolation.waning", None),),
             )

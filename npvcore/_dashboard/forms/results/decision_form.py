@@ -48,7 +48,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             own = "qaly" if analysis.inputs.has_qalys else "life_years"
             names = {key: names[key] for key in (own, "none")}
         if analysis.inputs.has_qalys or analysis.inputs.has_life_years:
-            effect = workspace.settings.decision.effect
+            effect: str = workspace.settings.decision.effect
             effect = effect if effect in names else next(iter(names))
             keys.ask(st.radio, "effect", value=effect, options=names, help=HELP["effect"])
         keys, percent = controls.section("valuation"), controls.PERCENT.or_formula
