@@ -282,7 +282,7 @@ def test_a_ratio_lies_within_its_limits(seed):
 
 def weighted_for_severity(typed, case, _):
     people = {"life_table": "uk-2019", "age": 25, "sex": 0.5} | case.settings.get("population", {})
-    case = case.with_keys(population=people, inference=None)
+    case = case.with_keys(population=people, inference=None, decision={"effect": None})
     weighted = attempt(case.with_keys(decision={"severity": True, **typed}))
     return weighted and (case, weighted._analysis)
 
@@ -356,10 +356,9 @@ def test_every_report_gives_the_same(sixth_seed, tmp_path):
         cell for name in book.sheet_names for row in book.get_sheet_by_name(name).to_python() for cell in row
     ]
     numbers = np.array([cell for cell in cells if isinstance(cell, float)])
+    shown = ("npv",) if results._analysis.compares_costs_alone else ("npv", "life_years")
     for arm in want["arms"].values():
-        assert all(
-            np.isclose(numbers, arm[name]["estimate"], rtol=1e-9).any() for name in ("npv", "life_years")
-        )
+        assert all(np.isclose(numbers, arm[name]["estimate"], rtol=1e-9).any() for name in shown)
     texts = [repr(results)]
     for brief in (False, True):
         results.write_report(tmp_path / "a.html", brief=brief)

@@ -113,6 +113,8 @@ class Sensitivity:
         Beside records the horizon's is not, as each value takes other fits, and it then has no result.
         """
         ends = [(parameter, end) for parameter in self._inputs.table for end in parameter.ends]
+        if not ends:
+            return []
         points = list(map(Point, (end for _, end in ends), self.net_benefits(one_at_a_time(ends))))
         searches = {
             row: (parameter, self.searcher(parameter).last_accepted(self.typed(parameter), points[row]))
@@ -126,7 +128,7 @@ class Sensitivity:
     @property
     def tornado(self) -> Floats:
         """Shape (inputs, 2, arms): the net benefits at the ends of the `bars`."""
-        return np.array([[end.benefit for end in bar] for bar in self.bars])
+        return np.array([[end.benefit for end in bar] for bar in self.bars]).reshape(-1, 2, len(self._arms))
 
     def _at_once(self, exactly: bool) -> int:
         """How many rows: a tornado's at the least, for which the size of a Markov model has been checked."""

@@ -21,6 +21,8 @@ def turning_values(workspace: Workspace, appraisal: Appraisal) -> None:
 def two_way_maps(workspace: Workspace, appraisal: Appraisal) -> None:
     """The map of the two chosen inputs, and then the others that the analysis keeps."""
     kept = workspace.settings.decision.two_way
+    if len(by_weight(appraisal)) < 2:
+        return
     if not (part := _if_unfolded(workspace, f"Two inputs at once: a map of {appraisal.merit}", bool(kept))):
         return
     with part:
