@@ -5,7 +5,7 @@ import streamlit as st
 from npvcore._dashboard.forms.tree import tree_editor
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import show
-from npvcore._reporting.exhibits import decision
+from npvcore._reporting.exhibits import decision, tree
 
 workspace = shell.open_page("Decision tree", "What can happen after each choice?")
 
@@ -19,5 +19,8 @@ with st.container():
     if (analysis := workspace.analysis) and tree_editor.has_results(workspace):
         shell.warnings(workspace, analysis)
         show.exhibits(analysis, decision.incremental_table)
+        if (folded := st.expander("Paths and branches", key="tree:paths", on_change="rerun")).open:
+            with folded:
+                show.exhibits(analysis, tree.paths_table, tree.branches_table)
 tree_editor.settings(workspace)
 shell.link("overview", "Next: the answer")

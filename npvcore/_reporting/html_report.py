@@ -45,7 +45,7 @@ def html_brief(brief: Brief) -> bytes:
     inputs = [cell for row in brief.inputs.rows() for cell in row]
     below = len("".join([*inputs, *brief.assumed, *brief.evidence.words, *brief.cautions, brief.data_note]))
     needs = [12 + len(point.chart.categories or ()) for point in brief.points[first:] if point.chart]
-    heights = [int(_FIRST_SHEET - _LETTER * above) // first] * first
+    heights = [int(_FIRST_SHEET - _LETTER * above) // first for _ in range(first)]
     heights += [int(_SECOND_SHEET - taken - _LETTER * below) * need // sum(needs) for need in needs]
     figures = [
         compact_figure(point.chart, min(height, _TALLEST) - _TITLE)

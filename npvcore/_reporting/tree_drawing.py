@@ -13,8 +13,16 @@ from npvcore._analysis.results.rollback import RolledBack
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._arrays import Floats
 from npvcore._reporting.drawing import Point
-from npvcore._reporting.exhibits.tree import EFFECTS, amount, effect_of, entered, in_percent, on_the_figures
-from npvcore._words import capitalised, in_a_row, in_digits, period_in_words, rounded
+from npvcore._reporting.exhibits.tree import (
+    EFFECTS,
+    amount,
+    effect_format,
+    effect_of,
+    entered,
+    in_percent,
+    on_the_figures,
+)
+from npvcore._words import capitalised, in_a_row, in_digits, period_in_words
 
 SIZE, LINE, RADIUS = 11, 13, 5
 Kind = Literal["decision", "chance", "end", "elsewhere"]
@@ -109,11 +117,11 @@ class TreePicture:
 
     def _twigs(self) -> _Twig:
         analysis = self.verdict.analysis
-        rolled, effect = RolledBack.of(analysis), effect_of(analysis)
+        rolled, effect, form = RolledBack.of(analysis), effect_of(analysis), effect_format(analysis)
         shape, currency = rolled.shape, analysis.settings.valuation.currency
 
         def worth(values: Floats) -> tuple[str, ...]:
-            effects = [f"{rounded(values[effect], 4)} {EFFECTS[effect]}"] if effect else []
+            effects = [f"{form(values[effect])} {EFFECTS[effect]}"] if effect else []
             return amount(values[0], currency), *effects
 
         def typed(at: int) -> Iterator[str]:
@@ -231,9 +239,9 @@ class _Layout:
         """How far its band goes above and below its branch."""
         self._offsets: dict[_Twig, float] = {}
         for twig, _ in reversed(shown):
-            above, below, beside = (LINE * len(lines) for lines in self.lines[twig])
+            over, under, beside = (LINE * len(lines) for lines in self.lines[twig])
             up, down = self._stacked(twig.twigs) if twig in page.opened else (beside / 2, beside / 2)
-            self._reach[twig] = max(up, above + _CLEAR, RADIUS), max(down, below + _CLEAR, RADIUS)
+            self._reach[twig] = max(up, over + _CLEAR, RADIUS), max(down, under + _CLEAR, RADIUS)
         self._top, down = self._stacked(page.roots)
         width = max(self._edges[depth + 1] + _INDENT + _widest(self.lines[twig][2]) for twig, depth in shown)
         self.size = width, self._top + down

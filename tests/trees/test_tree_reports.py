@@ -138,3 +138,9 @@ def test_a_report_says_all_that_the_model_behind_does_and_its_paths_add_up(kind)
     for row, outcomes in zip(added.to_numpy(), analysis.by("typed").outcomes, strict=True):
         assert row == pytest.approx(outcomes.estimate[:2])
     assert len(Presentation(io.BytesIO(render(analysis, ".pptx", is_brief=True))).slides) <= 10
+
+
+def test_a_tree_with_no_costs_has_a_brief():
+    branches = [{"from": "A", "to": "Well", "qaly": 10.341}, {"from": "B", "to": "Well", "qaly": 10.343}]
+    results = npvcore.analyse(tree={"arms": ["A", "B"], "branches": branches})
+    assert "$0 · 10.343 QALYs" in render(results._analysis, ".html", is_brief=True).decode()

@@ -3,12 +3,15 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
 from npvcore._analysis.results.rollback import RolledBack
 from npvcore._arrays import Floats
+
+_MOST_STEPS = 100_000
+"""In all the listed paths of an arm."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,12 @@ class Paths:
             onward = [(rolled.probabilities[at], shape.branches[at].to) for at in shape.leaving[node]]
             counts[node] = sum(counts[to] for _, to in onward) or 1
             best[node] = max((chance * best[to] for chance, to in onward), default=1.0)
-        branches = list(islice(_likeliest(rolled, root, best), most))
+        branches, steps = [], 0
+        for path in _likeliest(rolled, root, best):
+            branches.append(path)
+            steps += len(path)
+            if len(branches) == most or steps > _MOST_STEPS:
+                break
         chances = np.array([rolled.probabilities[path].prod() for path in branches])
         worth = rolled.payoffs + rolled.beyond[arm]
         outcomes = np.array([worth[path].sum(axis=0) for path in branches])

@@ -11,7 +11,7 @@ from npvcore._analysis.results.paths import Paths
 from npvcore._analysis.results.rollback import RolledBack
 from npvcore._formulas.formula import formula_of
 from npvcore._reporting.exhibits.exhibit import Need, exhibit
-from npvcore._reporting.table import Column, Table
+from npvcore._reporting.table import Column, Format, Table
 from npvcore._words import exact_money, in_digits, rounded
 
 TREE = Need(lambda analysis: analysis.tree, "This needs a decision tree, and the analysis has none.")
@@ -25,6 +25,14 @@ _LEAST_CHANCE = 1e-9
 def effect_of(analysis: Analysis) -> int | None:
     """The place among the outcomes of the effect that is compared, unless costs alone are."""
     return None if analysis.compares_costs_alone else analysis.inputs.effect_row
+
+
+def effect_format(analysis: Analysis) -> Format:
+    """With enough figures to tell the arms apart, within reason."""
+    nodes, row = RolledBack.of(analysis).nodes, analysis.inputs.effect_row
+    results = [nodes[name][arm, row] for arm, name in enumerate(analysis.arms)]
+    figures = max(range(4, 7), key=lambda figures: len({rounded(one, figures) for one in results}))
+    return lambda value: rounded(value, figures)
 
 
 def amount(value: float, currency: str) -> str:
@@ -78,7 +86,7 @@ def paths_table(analysis: Analysis, in_full: bool = False) -> Table:
     def figures_of(costs: str, effects: str, values: Sequence[Any]) -> list[Column]:
         found = [Column(costs, [float(row[0]) for row in values], lambda cost: amount(cost, currency))]
         if effect:
-            found.append(Column(effects, [float(row[effect]) for row in values], lambda one: rounded(one, 4)))
+            found.append(Column(effects, [float(row[effect]) for row in values], effect_format(analysis)))
         return found
 
     unit = EFFECTS[effect or 1]
@@ -92,7 +100,7 @@ def paths_table(analysis: Analysis, in_full: bool = False) -> Table:
     ]
     notes = ["A contribution is the chance times the path's result, and they add up to the arm's."]
     notes += ["A path's result includes all that follows in the model."] * (not analysis.tree.is_alone)
-    notes += [f"The {most:,} likeliest paths of an arm are listed."] * is_cut
+    notes += ["Only the likeliest are listed one by one."] * is_cut
     return Table("Paths through the tree", columns, " ".join([*notes, on_the_figures(analysis)]))
 
 
