@@ -4,7 +4,7 @@ import streamlit as st
 
 from npvcore._dashboard.forms.tree import tree_editor
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import show
+from npvcore._dashboard.widgets import naming, show
 from npvcore._reporting.exhibits import decision, tree
 
 workspace = shell.open_page("Decision tree", "What can happen after each choice?")
@@ -22,5 +22,6 @@ with st.container():
         if (folded := st.expander("Paths and branches", key="tree:paths", on_change="rerun")).open:
             with folded:
                 show.exhibits(analysis, tree.paths_table, tree.branches_table)
+naming.offer(workspace, "tree")
 tree_editor.settings(workspace)
 shell.link("overview", "Next: the answer")
