@@ -112,3 +112,14 @@ def test_in_front_of_a_model_an_end_is_asked_for_its_state_and_arm_and_hands_the
         boxes.enter(workspace, 0, box, text)
     boxes.enter(workspace, tree_edits.add_branch(workspace, 0), "probability", "0.3")
     assert costs(workspace) == behind[1:]
+
+
+def test_a_loop_that_no_arm_reaches_is_drawn_with_its_faults_and_can_be_deleted():
+    workspace = drawn()
+    workspace.change(tree={"branches": [*BRANCHES, {"from": "A", "to": "B"}, {"from": "B", "to": "A"}]})
+    stray = cards.cards(workspace, cards.faults_of(workspace))[-3:]
+    assert [card["kind"] for card in stray] == ["stray", "chance", "repeat"]
+    said = " ".join(text for card in stray for text, _ in card["faults"])
+    assert "make a loop" in said and "cannot be reached" in said
+    tree_edits.delete(workspace, "A")
+    assert costs(workspace) == [240, 95]

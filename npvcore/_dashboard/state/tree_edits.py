@@ -46,7 +46,7 @@ def roots_of(shape: Shape) -> tuple[str, ...]:
     return roots
 
 
-def below(shape: Shape, nodes: Iterable[str], without: Collection[int] = ()) -> set[str]:
+def below(shape: Shape, nodes: Iterable[str], without: Collection[Place] = ()) -> set[str]:
     """Those nodes and all that they lead to, by other branches than some."""
     found, waiting = set[str](), list(nodes)
     while waiting:
@@ -190,7 +190,7 @@ def _cut(
     """It asks first if more would go than is typed at that place."""
     shape = shape_of(workspace)
     roots = [root for root in roots_of(shape) if root != place]
-    kept = below(shape, [*roots, *(one.to for one in instead.values())], [place] * isinstance(place, int))
+    kept = below(shape, [*roots, *(one.to for one in instead.values())], [place])
     every = [instead.get(at, one) for at, one in enumerate(shape.branches) if at != place or at in instead]
     gone = [at for at, one in enumerate(shape.branches) if one.origin not in kept]
     typed = [shape.label(at) for at in gone if as_dict(shape.branches[at]).keys() - {"from", "to", "rest"}]

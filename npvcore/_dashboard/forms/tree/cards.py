@@ -42,7 +42,7 @@ def cards(workspace: Workspace, faults: list[Fault]) -> list[Card]:
     shape, refused = tree_edits.shape_of(workspace), boxes.refusals(workspace)
     outline = shape.outline(tree_edits.roots_of(shape))
     figures = _Figures(workspace.analysis) if workspace.analysis and not refused else None
-    colours, root, found = arm_colours(shape.tree.arms), -1, []
+    colours, root, found = arm_colours(shape.tree.arms), -1, list[Card]()
     for one in outline:
         root += one.branch is None
         place: Place = one.node if one.branch is None else one.branch

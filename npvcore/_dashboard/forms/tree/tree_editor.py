@@ -32,7 +32,7 @@ def canvas(workspace: Workspace) -> None:
 
 def settings(workspace: Workspace) -> None:
     keys = controls.section("tree")
-    if workspace.has_model:
+    if workspace.has_model or workspace.settings.begins:
         text = "Such as 3 months. The model's results are discounted for that much longer."
         keys.ask(times.YEARS, "duration", help=text, width=260)
     with st.expander("The number of draws"):
