@@ -199,7 +199,9 @@ def _streams(analysis: Analysis, arm: int) -> Json:
 
 def _budget(analysis: Analysis) -> Json:
     impact = Impact.of(analysis)
-    labels = (analysis.stream_names[stream].label for stream in impact.streams)
+    labels: list[str] = []
+    for stream in (analysis.stream_names[place] for place in impact.streams):
+        labels.append(stream.label + " (tree)" * (stream.kind == "tree" and stream.label in labels))
     return {
         "impact": _estimate(impact.total[:-1]),
         "total": _estimate(impact.total[-1]),

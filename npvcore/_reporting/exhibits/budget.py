@@ -56,7 +56,7 @@ def budget_table(analysis: Analysis) -> Table:
         f"The cost with the new shares, less that with everyone on {reference}. Patients start on the first "
         "day of each year, and a payment on the very anniversary counts in the year that it ends. Nothing "
         f"is discounted, and the numbers of patients and {known} are taken as known.{parameters}"
-        + " They start at the root of the tree, and a branch's cost falls at its time."
+        + " Years count from the root of the tree, and a branch pays at its time."
         * bool(analysis.tree),
     )
 
