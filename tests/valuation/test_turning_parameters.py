@@ -175,7 +175,7 @@ def test_a_parameter_that_is_the_price_is_not_named_again_as_an_assumption():
         return results.to_dict()["verdict"]["headline"]
 
     saving = {"name": "Saving", "arm": "New", "at": 0, "cost": -100}
-    assert "at $95 a patient. It stays so up to $100" in headline("fee") and "fee" not in headline("fee")
+    assert "up to $100 a patient, against $95 now" in headline("fee") and "fee" not in headline("fee")
     assert "parameter fee" in headline("fee^2 / 95")
 
 
@@ -186,5 +186,5 @@ def test_the_means_of_the_draws_follow_a_parameter():
     found = results.to_dict()
     assert (found["decision"]["best"], found["probabilistic"]["best"]) == ("New", "Old")
     assert found["probabilistic"]["arms"]["New"]["npv"]["estimate"] == pytest.approx(106, rel=0.04)
-    assert "by the mean of the draws, Old is the best value" in found["summary"]
+    assert "by the mean of the draws, Old is the cheapest" in found["summary"]
     assert len(results.table("probabilistic")) == 4

@@ -61,7 +61,9 @@ class Wording(Reasons):
         return joined(
             self._value,
             self.turning_price,
-            f"{capitalised(topics)} could change that." if topics else "",
+            f"{capitalised(topics)} could change {'the answer' if self._same_health else 'that'}."
+            if topics
+            else "",
             f"But no price is typed for {in_a_row(unpriced)}." if unpriced else "",
         )
 

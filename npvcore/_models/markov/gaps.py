@@ -210,7 +210,7 @@ def on_other_endings(settings: Settings, specification: Specification, are_likel
     is_likely = not is_chosen and (bool(deaths) or any(map(_ALIVE.search, others)))
     if others and is_likely == are_likely:
         text = f"No transition leaves {listing(others)}, so those who get there count as dead: they have no "
-        text += "more life-years, QALYs or costs."
+        text += "more health or costs."
         if is_likely:
             text += " If they live on, add their transition to death."
         remedy = Remedy.setting("That is a state of death", "population.deaths", diagram.final)
