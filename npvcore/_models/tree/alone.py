@@ -4,6 +4,7 @@ import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._core.diagram import NO_STATES
+from npvcore._core.flows import Start
 from npvcore._errors import Finding, Path, Remedy, listing, refusal
 from npvcore._models.description import Description
 from npvcore._models.span import Span
@@ -54,13 +55,15 @@ class NoModel:
     def prices(self, valuation: Valuation) -> list[Prices]:
         return [Prices.of(valuation, arm, NO_STATES) for arm in self.arms]
 
-    def evaluate(self, values: Values, rates: Rates) -> Floats:
+    def evaluate(self, values: Values, rates: Rates, start: Start | None = None) -> Floats:
         return self.quantities(np.ones(1), rates).swapaxes(0, 1)
 
-    def quantities(self, horizons: Floats, rates: Rates) -> Floats:
+    def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         return np.tile(self.layout.units(np.array([self.layout.one])), (len(self.arms), len(horizons), 1))
 
-    def sampled(self, contrasts: Floats | None, horizons: Floats, rates: Rates) -> list[Sampled]:
+    def sampled(
+        self, contrasts: Floats | None, horizons: Floats, rates: Rates, start: Start | None = None
+    ) -> list[Sampled]:
         found = Sampled(self.quantities(np.ones(1), rates)[:, 0], None)
         return [found if contrasts is None else found.projected(contrasts)] * len(horizons)
 

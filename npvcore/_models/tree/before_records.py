@@ -43,6 +43,8 @@ class TreeBeforeRecords(TreeModel):
         self._living = [place for place, start in enumerate(self._starts) if self.starting_in(start)]
         if several:
             self._refuse_what_needs_one_start()
+            limit = min(model.span.limit for model in (behind, *several.values()))
+            self.span = replace(self.span, longest_horizon=min(self.span.longest_horizon, limit), limit=limit)
 
     @property
     def from_records(self) -> "TreeBeforeRecords":
@@ -109,9 +111,6 @@ class TreeBeforeRecords(TreeModel):
         _, moves, scores = self._sources(UNDISCOUNTED, None)
         each = self._gathered([self._occupancy_from(start, times)[None] @ states for start in self._starts])
         return found.widened(np.einsum("dams,mst->dat", moves.entering, np.nan_to_num(each[0])), scores)
-
-    def _known_until(self) -> Iterator[float]:
-        return (model.span.limit for model in self._several.values())
 
     def _from(self, start: Start, horizons: Floats, rates: Rates) -> Floats:
         if model := self.starting_in(start):

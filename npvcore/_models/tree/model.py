@@ -4,7 +4,6 @@ Horizons and times are on that model's clock. Discounting is from the root.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -12,11 +11,11 @@ import numpy as np
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Mask
-from npvcore._core.clock import tolerance
 from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
 from npvcore._errors import Finding, InputError, about
 from npvcore._models.interface import DecisionModel, FromRecords, PlainModel
+from npvcore._models.tree.alone import NoModel
 from npvcore._models.tree.description import TreeDescription
 from npvcore._models.tree.ends import Ends
 from npvcore._models.tree.prices import TreeLayout, TreePrices
@@ -31,7 +30,6 @@ from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
-from npvcore._words import duration
 
 _AT_ONCE = 10_000_000
 """Drawn quantities, over several horizons."""
@@ -63,12 +61,9 @@ class TreeModel:
         self.has_qalys = any(branch.qaly is not None for branch in shape.branches)
         self._named, self._memo = Named(settings, behind.span.horizon), Memo()
         self._count = draws_of(settings, behind.from_records is not None)
-        self._starts = [self._start_in(state) for state in self.ends.states]
-        known = min(self._known_until(), default=np.inf)
-        span = behind.span
-        self.span = replace(
-            span, longest_horizon=min(span.longest_horizon, known), limit=min(span.limit, known)
-        )
+        self._starts = [Start(state) for state in self.ends.states]
+        self._inner = behind.states or cast(NoModel, behind)
+        self.span = behind.span
         if self._has_draws:
             what = "drawn figures, which are the draws times the arms times the quantities of the tree"
             remedy = "Ask for fewer draws, or put a cost on fewer branches."
@@ -172,7 +167,9 @@ class TreeModel:
         every, factors, later = [], self._factors(rates), self._later(rates)
         figures = len(horizons) * self._count * len(self.behind.arms) * len(self._starts) * len(factors)
         for some in np.array_split(horizons, min(1 + figures * self._has_draws // _AT_ONCE, len(horizons))):
-            for each in zip(*(self._sampled_from(start, some, later) for start in self._starts), strict=True):
+            for each in zip(
+                *(self._inner.sampled(None, some, later, start) for start in self._starts), strict=True
+            ):
                 values = self._gathered([one.value[None] for one in each]) * factors
                 found = Sampled(self._joined(self._rolled(rates), values)[0], None)
                 if self._has_draws:
@@ -213,23 +210,11 @@ class TreeModel:
             value = self._centre(value, joined)
         return SampledOccupancy(value, lambda arms: np.inf, replicates=joined)
 
-    def _start_in(self, state: int | None) -> Start:
-        return Start(state)
-
     def _from(self, start: Start, horizons: Floats, rates: Rates) -> Floats:
-        if self.behind.states is None:
-            return self.behind.quantities(horizons, rates)
-        return self.behind.states.quantities(horizons, rates, start)
+        return self._inner.quantities(horizons, rates, start)
 
     def _evaluated_from(self, start: Start, values: Values, rates: Rates) -> Floats:
-        if self.behind.states is None:
-            return self.behind.evaluate(values, rates)
-        return self.behind.states.evaluate(values, rates, start)
-
-    def _sampled_from(self, start: Start, horizons: Floats, rates: Rates) -> list[Sampled]:
-        if self.behind.states is None:
-            return self.behind.sampled(None, horizons, rates)
-        return self.behind.states.sampled(None, horizons, rates, start)
+        return self._inner.evaluate(values, rates, start)
 
     def _occupancy_from(self, start: Start, times: Floats) -> Floats:
         assert self.behind.states is not None
@@ -311,22 +296,6 @@ class TreeModel:
     @property
     def _is_by_draws(self) -> bool:
         return self._has_draws and self._settings.decision.basis == "draws"
-
-    def _known_until(self) -> Iterator[float]:
-        """For each living end. One from which the horizon cannot be reached is refused."""
-        states, diagram, horizon = self.behind.states, self.layout.diagram, self.behind.span.horizon
-        for arm, state in sorted(self.ends.pairs) if states else ():
-            if states and state is not None and diagram.is_living[state]:
-                until = float(states.known_until(self._start_in(state))[arm])
-                if until < horizon - tolerance(horizon):
-                    known = f"is known for {duration(until)} only" if until > 0 else "cannot be estimated"
-                    remedy = "Shorten the horizon" if until > 0 else "Choose a state in which patients start"
-                    raise InputError(
-                        f'The tree leads into "{diagram.states[state]}" in {self.behind.arms[arm]}, and what '
-                        f"follows from there at time 0 {known}. {remedy}, or use a Markov model.",
-                        setting="tree.branches",
-                    )
-                yield until
 
     def _refuse_shared_labels(self) -> None:
         """A branch may join nodes that are named as the model's states are."""
