@@ -33,6 +33,8 @@ form.adding()
 if analysis:
     shell.warnings(workspace, analysis, analysis.findings.price_warnings)
     if not workspace.unfinished:
+        if analysis.tree:
+            st.caption("The charts are of the tree's arms, which pay the prices of the arms that they enter.")
         show.exhibits(analysis, prices.charge_charts, height=400)
     if analysis.layout.is_measured:
         measured_choice(workspace, analysis)

@@ -9,7 +9,7 @@ from tree_workspaces import records_file, use_draft, with_markov_model, with_rec
 from npvcore._analysis.projects import project
 from npvcore._analysis.results.alternatives import outcomes
 from npvcore._analysis.results.variants import variants
-from npvcore._dashboard.state import arranging, opening, questions, recovery, scenarios
+from npvcore._dashboard.state import arranging, opening, questions, recovery, scenarios, tree_edits
 from npvcore._dashboard.state.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
@@ -166,3 +166,29 @@ def test_a_saved_scenario_holds_the_numbers_of_the_branches(kind):
     assert (outcomes(workspace.analysis)[:, 0] < before[:, 0]).all()
     scenarios.make_main(workspace, "As it was")
     np.testing.assert_allclose(outcomes(workspace.analysis), before)
+
+
+def screening():
+    """Only its tree leads into Aneurysm."""
+    workspace = Workspace()
+    opening.open_demo(workspace, "aneurysm-screening")
+    return workspace
+
+
+def test_a_tree_can_be_unfinished_though_its_model_has_no_start_of_its_own():
+    workspace = screening()
+    at = tree_edits.add_branch(workspace, 2)
+    assert workspace.unfinished
+    assert not workspace.behind.warnings
+    tree_edits.set_keys(workspace, at, probability=0.5)
+    np.testing.assert_allclose(outcomes(workspace.analysis), outcomes(screening().analysis))
+    for at, branch in enumerate(workspace.settings.tree.branches):
+        if branch.state == "Aneurysm":
+            tree_edits.set_keys(workspace, at, state="Well")
+    assert "No end of the tree and no transition leads into Aneurysm" in workspace.unfinished[0].text
+
+
+def test_such_a_model_takes_its_start_from_the_reference_arm_when_the_tree_goes():
+    workspace = screening()
+    answered(workspace, arranging.remove_tree, "Remove the tree")
+    assert workspace.settings.cohort.start == {"Well": 0.985, "Aneurysm": 0.015}  # 36 of 2,400.

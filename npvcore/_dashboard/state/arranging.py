@@ -82,13 +82,18 @@ def put_tree_in_front(workspace: Workspace) -> None:
 def remove_tree(workspace: Workspace) -> None:
     present, behind = workspace.settings, workspace.behind
     arms = present.cohort.arms if present.cohort else behind.arms if behind else ()
-    asked = without_tree(present, arms)
+    asked, start = without_tree(present, arms), "its own start"
+    if (analysis := workspace.analysis) and present.cohort and not present.cohort.start:
+        states = analysis.diagram.states
+        if not analysis.diagram.reachable(np.arange(len(states)) == 0).all():
+            asked = changed(asked, cohort={"start": _mixes(analysis)[analysis.reference]})
+            start = f"the states into which {analysis.arms[analysis.reference]} now leads"
 
     def edit(copy: Workspace) -> None:
         copy.apply_numbers(asked)
 
     lost = lost_between(present, questions.tried(workspace, edit).settings)
-    text = "Remove the tree? The model's own arms are then compared, from its own start."
+    text = f"Remove the tree? The model's own arms are then compared, from {start}."
     questions.ask(workspace, text, {"Remove the tree": edit}, lost)
 
 
@@ -162,7 +167,12 @@ def _starts(analysis: Analysis) -> list[dict[str, Amount]]:
     if analysis.start.state is not None or len(first) == 1:
         state = first[0] if analysis.start.state is None else analysis.start.state
         return [{states[state]: 1.0}] * len(analysis.arms)
+    return _mixes(analysis)
+
+
+def _mixes(analysis: Analysis) -> list[dict[str, Amount]]:
+    """Each arm's occupancy at time 0, without the noise of its last digits."""
     return [
-        {state: round(float(share), 6) for state, share in zip(states, mix, strict=True) if share > 1e-6}
-        for mix in analysis.states.occupancy(np.zeros(1))[:, 0]
+        {state: share for state, share in zip(analysis.diagram.states, mix, strict=True) if share}
+        for mix in analysis.states.occupancy(np.zeros(1))[:, 0].round(12).tolist()
     ]

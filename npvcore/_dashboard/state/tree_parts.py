@@ -1,10 +1,11 @@
 """Which settings are a tree's, and which are those of the model behind it, so that either can go alone."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from npvcore._dashboard.state.choices import HORIZON, Choices, for_any_data, values_of
 from npvcore._errors import Path
+from npvcore._settings.branches import name_arms
 from npvcore._settings.editing import is_of_branch
 from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, changed, parse
@@ -44,6 +45,15 @@ def leading_into(settings: Settings, states: Collection[str], arms: Collection[s
         for branch in settings.tree.branches
     ]
     return changed(settings, tree={"branches": list(map(as_dict, branches))})
+
+
+def with_more_arms(settings: Settings, old: Sequence[str], new: Collection[str]) -> Settings:
+    """Ends that entered the model's only arm stay with it, unless a new one has their root's name."""
+    if settings.tree is None or len(old) != 1 or len(new) < 2:
+        return settings
+    raw = as_dict(settings)
+    name_arms(raw, {root: old[0] for root in settings.tree.arms if root not in new}, may_share=True)
+    return parse(raw)
 
 
 def without_tree(settings: Settings, arms: Collection[str]) -> Settings:

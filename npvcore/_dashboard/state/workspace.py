@@ -66,6 +66,10 @@ class Analysed(NamedTuple):
                 return cls(None, findings_of(error))
             plain = settings.bare.without("tree")
             plain = plain.replaced(decision=plain.decision.without("reference"))
+            if cohort := plain.cohort:  # The tree may yet lead into any state.
+                ends = {state for one in cohort.transitions for state in (one.origin, one.to)}
+                states = plain.diagram.states or ends
+                plain = changed(plain, cohort={"start": {state: 1 / len(states) for state in states}})
             return cls(None, findings_of(error), study.analyse(plain, wait=False))
 
 

@@ -117,7 +117,7 @@ class Specification:
         alike: dict[Arm, Arm] = {}
         self.traced = [alike.setdefault(arm.without_places, arm) for arm in self.arms]
         """For each arm, the first that has the same trace."""
-        self.mix = self._mix(entered)
+        self.mix, self._is_behind_a_tree = self._mix(entered), bool(entered)
         self.general = _general(
             population, table, any(transition.kind == "population" for transition in self.transitions)
         )
@@ -279,6 +279,12 @@ class Specification:
         if is_reached.all():
             return None
         states = listing(np.array(self.diagram.states)[~is_reached])
+        if self._is_behind_a_tree:
+            return Finding(
+                f"No end of the tree and no transition leads into {states}. Lead one there, or check its "
+                "spelling.",
+                setting="tree.branches",
+            )
         return Finding(
             f"Nobody starts in {states}, and no transition leads there. Add a transition into it or a share "
             "who start there, or check its spelling.",

@@ -88,6 +88,8 @@ def at_risk_table(analysis: Analysis, state: str | None = None, start: Start | N
     note = "Patients still under observation. Where they are few, the curves are uncertain."
     if start != analysis.start and not analysis.settings.model.landmark:
         note += " The curves learn from all of them, wherever they were before."
+    if analysis.tree:
+        note += " These are the arms of the records behind the tree."
     return Table(
         f"Numbers at risk {where}",
         [Column(style.time_unit.capitalize(), analysis.trial.arms), *columns],

@@ -9,6 +9,8 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state.price_edits import remove_comparator
+from npvcore._dashboard.state.tree_edits import model_arms
+from npvcore._dashboard.state.tree_parts import with_more_arms
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._data.files.numbers import typed_ratio
@@ -77,5 +79,9 @@ def _add(workspace: Workspace, subjects: list[Subject], arm: dict[str, Any]) -> 
         elif ratio:
             arm.setdefault("moves", []).append(ratio | {"from": subject[0], "to": subject[1]})
     arms = {other.name: other for other in workspace.settings.outside_arms} | {name: arm}
-    workspace.apply_numbers(remedied(workspace.settings, {("outside_arms",): list(arms.values())}))
+    old = model_arms(workspace)
+    settings = with_more_arms(workspace.settings, old, {*old, name})
+    workspace.apply_numbers(remedied(settings, {("outside_arms",): list(arms.values())}))
     workspace.notice = f"{name} is added."
+    if settings.tree and name not in old:
+        workspace.notice += " It counts only where an end of the tree has it as the model's arm."
