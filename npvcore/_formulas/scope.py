@@ -108,7 +108,8 @@ class Scope:
             if isinstance(part, str) and part not in self._definitions and part not in TIMES:
                 if not self._definitions and part.lower() not in TIMES:
                     raise faulty(text, f'uses "{part}", and there are no parameters. Add one of that name.')
-                raise unknown_name("parameter", part, [*self._definitions, *TIMES], where)
+                times = TIMES if self._has_cycles or part.lower() in TIMES else ()
+                raise unknown_name("parameter", part, [*self._definitions, *times], where)
             if isinstance(part, Call) and is_table(part):
                 if part.function in (*self._definitions, *TIMES):
                     raise faulty(text, f"has a bracket straight after {part.function}. Put * between them.")

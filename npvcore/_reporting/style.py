@@ -1,6 +1,7 @@
 """One colour for each arm and state, and one way to show money and time, throughout an analysis."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import cycle, islice
 from typing import TypeVar
 
@@ -63,8 +64,15 @@ class Style:
         return zip(self._analysis.arms, self.arms, values, strict=True)
 
     def money(self, value: float) -> str:
-        """For tables: to the whole unit."""
+        """For tables: to the whole unit, but with pence throughout if a tree's arms all cost little."""
+        if self._has_pence and 10 <= abs(value) < 1000:
+            return f"{'−' * int(value < 0)}{currency_prefix(self.currency)}{abs(value):,.2f}"
         return money(value, self.currency, figures=15)
+
+    @cached_property
+    def _has_pence(self) -> bool:
+        outcomes = self._analysis.outcomes if self._analysis.tree else []
+        return 0 < max((abs(float(arm.estimate[0])) for arm in outcomes), default=0) < 100
 
     def money_axis(self, title: str, from_zero: bool = False) -> Axis:
         return Axis(title, prefix=currency_prefix(self.currency), from_zero=from_zero)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from operator import attrgetter
 from typing import Any
 
@@ -45,23 +46,34 @@ def rename_node(settings: Settings, old: str, new: str, model_arms: Sequence[str
 
 
 def with_tree(
-    settings: Settings, tree: DecisionTree | None, model_arms: Sequence[str] | None = None
+    settings: Settings,
+    tree: DecisionTree | None,
+    model_arms: Sequence[str] | None = None,
+    keeps_all: bool = False,
 ) -> Settings:
-    """With another tree or none, and without all that named an arm, a branch or a number that has gone."""
+    """With another tree or none, and without all that named an arm, a branch or a number that has gone.
+
+    ``keeps_all`` leaves that in, to be named as lost.
+    """
     before, arms = settings.tree or DecisionTree(), _model_arms(settings, model_arms)
     moves = _moves(before.branches, tree.branches) if tree else {}
     raw = as_dict(settings.without("tree")) | ({"tree": as_dict(tree)} if tree else {})
     old, new = (branches_of(as_dict(one)) for one in (before, tree or DecisionTree()))
     for name, scenario in list(raw.get("scenarios", {}).items()):
-        if "tree" not in scenario or (tree and scenario.get("replace")):
+        if "tree" not in scenario:
+            continue
+        if tree and scenario.get("replace"):
+            _name_ends(branches_of(scenario["tree"]), old, new, moves)
             continue
         changes = scenario.pop("tree")
-        if tree and (kept := _changes_left(changes, old, new, moves)):
+        if tree and (kept := _changes_left(changes, old, new, moves, keeps_all)):
             scenario["tree"] = kept
         elif not scenario or scenario.get("replace"):
             del raw["scenarios"][name]
     left: Collection[str] = tree.arms if tree else arms or ()
-    after = _with_inputs(settings, parse(raw), moves)
+    after = _with_inputs(settings, parse(raw), moves, keeps_all)
+    if keeps_all:
+        return after
     is_priced = bool(settings.tree) and arms == ()
     return _with_arms(after, {arm: arm for arm in left}.get, is_priced) if tree or settings.tree else after
 
@@ -115,13 +127,27 @@ def _moves(old: Sequence[Branch], new: Sequence[Branch]) -> Moves:
     return moves
 
 
-def _changes_left(changes: Entry, old: list[Entry], new: list[Entry], moves: Moves) -> dict[str, Any]:
+def _name_ends(own: list[Any], old: list[Entry], new: list[Entry], moves: Moves) -> None:
+    """An end of a scenario's whole tree takes its new name too, so that its distributions still find it."""
+    forks, names = {str(branch.get("from")) for branch in own}, {}
+    for was, now in moves.items():
+        ends = old[was]["to"], new[now]["to"]
+        if ends[0] != ends[1] and forks.isdisjoint(ends):
+            with suppress(InputError):  # It has no such branch.
+                names[row_of(own, address(old, was))] = ends[1]
+    for row, name in names.items():
+        own[row]["to"] = name
+
+
+def _changes_left(
+    changes: Entry, old: list[Entry], new: list[Entry], moves: Moves, keeps_all: bool
+) -> dict[str, Any]:
     def entries() -> Iterator[Entry]:
         nodes = {branch[key] for branch in old for key in ("from", "to")}
         gone = nodes - {branch[key] for branch in new for key in ("from", "to")}
         for change in branches_of(changes):
             if change.get("add") is True:
-                if {str(change.get("from")), str(change.get("to"))} & gone:
+                if {str(change.get("from")), str(change.get("to"))} & gone and not keeps_all:
                     gone |= {str(change.get("to"))} - nodes
                 else:
                     yield change
@@ -133,6 +159,8 @@ def _changes_left(changes: Entry, old: list[Entry], new: list[Entry], moves: Mov
                 continue
             if row in moves:
                 yield {key: one for key, one in change.items() if key != "nth"} | address(new, moves[row])
+            elif keeps_all:
+                yield change
 
     if not branches_of(changes):
         return changes
@@ -140,7 +168,7 @@ def _changes_left(changes: Entry, old: list[Entry], new: list[Entry], moves: Mov
     return rest | ({"branches": kept} if (kept := list(entries())) else {})
 
 
-def _with_inputs(before: Settings, after: Settings, moves: Moves) -> Settings:
+def _with_inputs(before: Settings, after: Settings, moves: Moves, keeps_all: bool = False) -> Settings:
     """The ranges, groups and maps of the tree's typed numbers follow their branches."""
     old, new = (
         {place: one for place, one in (settings.tree.inputs if settings.tree else {}).items() if one.is_typed}
@@ -163,6 +191,6 @@ def _with_inputs(before: Settings, after: Settings, moves: Moves) -> Settings:
         other = now[fitting[0]]
         return entry.replaced(**other.id._asdict()) if other else None
 
-    decision = after.decision.with_inputs(lambda label: labels.get(label, label))
-    entries = tuple(filter(None, map(followed, decision.parameters)))
-    return after.replaced(decision=decision.replaced(parameters=entries))
+    decision = after.decision.with_inputs(lambda old: labels.get(old, old) or (old if keeps_all else None))
+    entries = (followed(entry) or (entry if keeps_all else None) for entry in decision.parameters)
+    return after.replaced(decision=decision.replaced(parameters=tuple(filter(None, entries))))

@@ -3,10 +3,12 @@
 import markov_workspace
 import pytest
 
-from npvcore._dashboard.forms.tree import boxes, cards
-from npvcore._dashboard.state import opening, questions, tree_edits
+from npvcore._dashboard.forms.tree import cards
+from npvcore._dashboard.state import opening, questions, scenarios, tree_edits
 from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import boxes
 from npvcore._errors import InputError
+from npvcore._reporting.style import Style
 from npvcore._settings.parsing import remedied
 
 BRANCHES = [
@@ -88,8 +90,10 @@ def test_a_refused_text_stays_with_its_branch_and_no_figure_shows_meanwhile():
     assert [(at, one.typed) for at, one in boxes.refusals(workspace).items()] == [((4, "cost"), "2 * prise")]
     assert costs(workspace) == [600, 95] and not any(card["figures"] for card in cards.cards(workspace, []))
     workspace.apply(remedied(workspace.settings, {("parameters", "prise"): 50}))
+    assert '"2 * prise" on Operate → Well (still 50)' in boxes.not_in_use(workspace)
     boxes.enter(workspace, 4, "cost", "2 * prise")
     assert cards.cards(workspace, [])[4]["figures"] == [("Expected", "$140")]
+    assert not boxes.not_in_use(workspace)
 
 
 def test_an_arms_cost_goes_ahead_of_its_branches_and_their_ranges_follow():
@@ -101,6 +105,63 @@ def test_an_arms_cost_goes_ahead_of_its_branches_and_their_ranges_follow():
     tree_edits.add_branch(workspace, "Treat")
     assert labels(workspace)[5:] == ["Treat given → Outcome 1", "Treat given → Well", "Treat → Treat given"]
     assert [one.name for one in workspace.settings.decision.parameters] == ["Treat given → Well"]
+
+
+def uncertain():
+    workspace = drawn()
+    drawn_cost = {"kind": "number", "key": "branch_cost", "distribution": "gamma", "se": 9}
+    dear = {"tree": {"branches": [{"from": "Treat", "to": "Well", "cost": 150}]}}
+    workspace.change(
+        decision={"parameters": [drawn_cost | {"name": name} for name in ("Treat → Well", "Ill → Admitted")]},
+        scenarios={"Dear": dear},
+        budget={"patients": [100], "shares": {"Treat": [0.3]}},
+    )
+    return workspace
+
+
+@pytest.mark.parametrize(("place", "box", "text"), [(5, "name", "Cured"), ("Treat", "cost", "7")])
+def test_what_follows_its_branch_is_not_said_to_be_lost(place, box, text):
+    workspace = uncertain()
+    boxes.enter(workspace, place, box, text)
+    assert labels(workspace)[5] == workspace.settings.decision.parameters[0].name != "Treat → Well"
+    assert not workspace.notice
+
+
+def test_an_end_is_renamed_in_a_saved_scenario_too_but_never_led_elsewhere():
+    workspace = uncertain()
+    scenarios.save(workspace, "Saved")
+    for name in ("Cured", "Ill"):
+        boxes.enter(workspace, 5, "name", name)
+        ends = [one["to"] for one in workspace.settings.scenarios["Saved"].tree["branches"]]
+        assert ends == ["Ill", "Well", "Admitted", "Home", "Ill", "Cured"]
+
+
+def test_a_copy_says_what_stays_with_the_original():
+    workspace = uncertain()
+    tree_edits.copy(workspace, "Treat")
+    assert 'alone: the distribution of "Cost of Treat → Well" and the scenario "Dear".' in workspace.notice
+    tree_edits.unshare(workspace, 4)
+    assert 'alone: the distribution of "Cost of Ill → Admitted".' in workspace.notice
+
+
+def test_a_budget_follows_its_arm_while_it_is_off_and_lets_the_reference_be_deleted():
+    workspace = uncertain()
+    workspace.switch_off("budget")
+    boxes.enter(workspace, "Treat", "name", "Operate")
+    workspace.switch_on("budget", {})
+    assert workspace.settings.budget.shares == {"Operate": (0.3,)}
+    tree_edits.delete(workspace, "Wait")
+    assert "the budget's shares of Operate" in questions.pending(workspace).lost
+    questions.answer(workspace, "Delete Wait")
+    assert costs(workspace) == [95]
+
+
+def test_tables_have_pence_throughout_if_all_arms_cost_little():
+    workspace = drawn()
+    assert Style(workspace.analysis).money(22.06) == "$22"
+    boxes.enter(workspace, 2, "cost", "10")
+    shown = map(Style(workspace.analysis).money, (4.71, -22.06, 29366.2))
+    assert list(shown) == ["$4.71", "−$22.06", "$29,366"]
 
 
 def test_in_front_of_a_model_an_end_is_asked_for_its_state_and_arm_and_hands_them_on():

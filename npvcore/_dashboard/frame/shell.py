@@ -14,7 +14,7 @@ from npvcore._dashboard.frame import bootstrap_panel, remedies, safekeeping, who
 from npvcore._dashboard.frame.sidebar import sidebar
 from npvcore._dashboard.state import mending, session
 from npvcore._dashboard.state.workspace import Refused, Workspace
-from npvcore._dashboard.widgets import asking, refusals, show
+from npvcore._dashboard.widgets import asking, boxes, refusals, show
 from npvcore._errors import Finding, findings_of
 from npvcore._estimation.compiled import compiling_later
 from npvcore._reporting.exhibits.exhibit import RECORDS, STATES
@@ -156,6 +156,9 @@ def about_results(workspace: Workspace, analysis: Analysis) -> None:
                 "These results use the earlier diagram, because the one on the Diagram page does not fit "
                 "the data."
             )
+        if refused := boxes.not_in_use(workspace):
+            st.warning(show.plain(f"{refused} Correct it there, try it again or discard it."))
+            link("tree", "Go to the tree")
         about = analysis.description.caption
         show.caption(" ".join(filter(None, [analysis.settings.report.data_note, about])))
 

@@ -194,6 +194,7 @@ def _name_arms(workspace: Workspace, renames: Renames, names: Sequence[str]) -> 
 
     def rename(copy: Workspace) -> None:
         copy.apply_numbers(map_arms(copy.settings, renames))
+        copy.shelf = copy.shelf.with_arms({} if copy.settings.tree else renames)
 
     def edit(copy: Workspace) -> None:
         rename(copy)

@@ -9,9 +9,11 @@ from typing import Any, Literal
 from npvcore._dashboard.state.choices import HORIZON
 from npvcore._errors import InputError, Path
 from npvcore._settings.lifetime import Population
+from npvcore._settings.mentions import renamed
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Scenario, Settings
+from npvcore._settings.section import Mention
 
 Part = Literal["extrapolation", "data alone", "life table", "ageing", "waning", "cure", "budget", "balance"]
 
@@ -44,6 +46,10 @@ class Shelf:
 
     def edited(self, edit: Callable[[Settings], Settings]) -> "Shelf":
         return Shelf({part: edit(settings) for part, settings in self.last_on.items()})
+
+    def with_arms(self, names: Mapping[str, str]) -> "Shelf":
+        """After some arms of the decision have been renamed."""
+        return self.edited(lambda last: renamed(last, Mention.CHOICE, lambda arm: names.get(arm, arm)))
 
     def curves_aside(self, present: Settings) -> dict[Path, Any]:
         """The curves and the life table that wait here while nothing is extrapolated."""

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain, count
 
 from npvcore._dashboard.state import questions
-from npvcore._dashboard.state.choices import lost_between
+from npvcore._dashboard.state.choices import in_a_sentence, lost_between
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, counted, listing
 from npvcore._formulas.writing import Amount
@@ -105,9 +105,11 @@ def copy(workspace: Workspace, place: Place) -> Place:
     node, branches = node_at(shape, place), list(shape.branches)
     name = _fresh(set(shape.leaving), _numbered(node))
     if isinstance(place, str):
-        _use(workspace, [*branches, *_subtree(shape, node, name)], [*shape.tree.arms, name])
+        _add_copies(workspace, _subtree(shape, node, name), [*shape.tree.arms, name])
         return name
-    _use(workspace, [*branches, branches[place].replaced(to=name, rest=False), *_subtree(shape, node, name)])
+    _add_copies(
+        workspace, {place: branches[place].replaced(to=name, rest=False), **_subtree(shape, node, name)}
+    )
     return len(branches)
 
 
@@ -118,7 +120,7 @@ def unshare(workspace: Workspace, at: int) -> Place:
     name = _apart(node, branches[at].origin, set(shape.leaving))
     branches[at] = branches[at].replaced(to=name)
     _use(workspace, branches)
-    _use(workspace, [*branches, *_subtree(shape, node, name)])
+    _add_copies(workspace, _subtree(shape, node, name))
     return at
 
 
@@ -160,6 +162,8 @@ def rename(workspace: Workspace, place: Place, name: str) -> None:
             _use(workspace, branches)
             return
     workspace.apply(rename_node(workspace.settings, old, name, model_arms(workspace)))
+    if old in shape.tree.arms:
+        workspace.shelf = workspace.shelf.with_arms({old: name})
 
 
 def set_keys(workspace: Workspace, at: int, **keys: Amount | None) -> None:
@@ -216,21 +220,40 @@ def _with(
     tree = shape_of(workspace).tree
     tree = tree.replaced(branches=tuple(branches), arms=tree.arms if arms is None else tuple(arms))
     Shape(tree)  # It refuses one that is too large.
-    return workspace.settings.replaced(tree=tree), with_tree(workspace.settings, tree, model_arms(workspace))
+    asked, kept = (
+        with_tree(workspace.settings, tree, model_arms(workspace), keeps) for keeps in (True, False)
+    )
+    # An arm that becomes the reference takes all who get no other.
+    reference = kept.decision.reference or next(iter(tree.arms), None)
+    shares = {arm: share for arm, share in kept.budget.shares.items() if arm != reference}
+    return asked, kept.replaced(budget=kept.budget.replaced(shares=shares))
 
 
-def _subtree(shape: Shape, top: str, name: str) -> list[Branch]:
-    """A copy of what follows a node, which has that name in it."""
+def _add_copies(
+    workspace: Workspace, copies: Mapping[int, Branch], arms: Sequence[str] | None = None
+) -> None:
+    """Each is under the place of its original. It says what they go without."""
+    _use(workspace, [*shape_of(workspace).branches, *copies.values()], arms)
+    others = [one for at, one in enumerate(shape_of(workspace).branches) if at not in copies]
+    if own := lost_between(*_with(workspace, others, None)):
+        workspace.notice = (
+            f"The copy has the same numbers, but these apply to the original alone: {in_a_sentence(own)}. "
+            "For a number that both share, undo this and use Name a number first."
+        )
+
+
+def _subtree(shape: Shape, top: str, name: str) -> dict[int, Branch]:
+    """A copy of what follows a node, which has that name in it, by the places of the originals."""
     outside = below(shape, [root for root in roots_of(shape) if root != top], shape.leaving[top])
     own = below(shape, [top]) - outside
     names, taken = {top: name}, {*shape.leaving, name}
     for node in (node for node, some in shape.leaving.items() if some and node in own - {top}):
         names[node] = _fresh(taken, _numbered(node))
-    return [
-        one.replaced(**{"from": names[one.origin], "to": names.get(one.to, one.to)})
-        for one in shape.branches
+    return {
+        at: one.replaced(**{"from": names[one.origin], "to": names.get(one.to, one.to)})
+        for at, one in enumerate(shape.branches)
         if one.origin in names
-    ]
+    }
 
 
 def _ways_to(shape: Shape, node: str) -> int:

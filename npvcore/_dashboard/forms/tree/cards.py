@@ -5,10 +5,10 @@ from typing import Any
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.rollback import RolledBack
 from npvcore._arrays import Floats
-from npvcore._dashboard.forms.tree import boxes
 from npvcore._dashboard.state import tree_edits
 from npvcore._dashboard.state.tree_edits import Place
 from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import boxes
 from npvcore._dashboard.widgets.labels import in_labels
 from npvcore._formulas.formula import Worked
 from npvcore._models.tree.shape import Fault, Placed, Shape

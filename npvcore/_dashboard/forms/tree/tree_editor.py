@@ -4,11 +4,11 @@ from functools import partial
 
 import streamlit as st
 
-from npvcore._dashboard.forms.tree import boxes, cards
+from npvcore._dashboard.forms.tree import cards
 from npvcore._dashboard.state import mending, questions, tree_edits
 from npvcore._dashboard.state.tree_edits import Place, shape_of
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import board, controls, findings, times
+from npvcore._dashboard.widgets import board, boxes, controls, findings, times
 from npvcore._errors import InputError
 
 _CURSOR, _EDITION = "tree cursor", "tree edition"

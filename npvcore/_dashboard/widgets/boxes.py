@@ -10,7 +10,7 @@ from npvcore._dashboard.state import matrix, tree_edits
 from npvcore._dashboard.state.tree_edits import Place, shape_of
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, times
-from npvcore._errors import InputError, findings_of
+from npvcore._errors import InputError, findings_of, listing
 from npvcore._models.tree.shape import Shape
 
 _REFUSED = "refused in the tree"
@@ -65,6 +65,19 @@ def refusals(workspace: Workspace) -> dict[tuple[Place, str], Refusal]:
         for (identity, box), refusal in workspace.view.get(_REFUSED, {}).items()
         if identity in places and refusal.held == text_in(shape, places[identity], box)
     }
+
+
+def not_in_use(workspace: Workspace) -> str:
+    """For pages of results: each refused text, and what they use in its place."""
+    if workspace.settings.tree is None:
+        return ""
+    shape = shape_of(workspace)
+    texts = [
+        f'"{one.typed}" on {place if isinstance(place, str) else shape.label(place)} '
+        f"({f'still {one.held}' if one.held else 'still blank'})"
+        for (place, _), one in refusals(workspace).items()
+    ]
+    return f"These results leave out what the tree refused: {listing(texts)}." if texts else ""
 
 
 @contextmanager
