@@ -17,7 +17,7 @@ from npvcore._reporting.table import Table
 _FIRST_SHEET, _SECOND_SHEET, _TALLEST, _TITLE, _LETTER = 790, 810, 330, 42, 0.2
 """In pixels: what the findings and the other text share of each sheet, the most for one finding, what its
 title and note take, and what a letter of that text takes."""
-_WIDTH, _TALLEST_TREE, _AROUND_A_TREE, _ZOOM = 700, 800, 45, 0.87
+_WIDTH, _TALLEST_TREE, _AROUND_A_TREE, _ZOOM = 700, 800, 60, 0.87
 """A brief's text is smaller than a report's, and so is its tree's."""
 
 
@@ -36,24 +36,28 @@ def html_report(document: Document) -> bytes:
 
 
 def html_brief(brief: Brief) -> bytes:
-    """Each of two sheets has room for three findings, which share the space of any that are missing."""
-    room = _WIDTH / _ZOOM, _TALLEST / _ZOOM * (1 if len(brief.points) > 3 else 1.5)
+    """Each of two sheets has room for three findings, which share the space of any that are missing.
+
+    A tree that would crowd the second sheet has a third.
+    """
+    room = _WIDTH / _ZOOM, _TALLEST_TREE / _ZOOM
     trees = brief.tree.parts(room, is_brief=True, largest=1) if brief.tree else []
-    taken = sum(_AROUND_A_TREE + int(_ZOOM * part.size[1]) for part in trees)
-    first = min(len(brief.points), 3 if len(brief.points) > 3 or trees else 2)
+    first = min(len(brief.points), 3 if len(brief.points) > 3 else 2)
     above = len(f"{brief.title}{brief.data_note}{brief.said.question}{brief.said}")
     inputs = [cell for row in brief.inputs.rows() for cell in row]
     below = len("".join([*inputs, *brief.assumed, *brief.evidence.words, *brief.cautions, brief.data_note]))
     needs = [12 + len(point.chart.categories or ()) for point in brief.points[first:] if point.chart]
+    taken = sum(_AROUND_A_TREE + int(_ZOOM * part.size[1]) for part in trees)
+    is_apart = taken > _SECOND_SHEET - _LETTER * below - _TALLEST * len(needs)
     heights = [int(_FIRST_SHEET - _LETTER * above) // first for _ in range(first)]
-    heights += [int(_SECOND_SHEET - taken - _LETTER * below) * need // sum(needs) for need in needs]
+    heights += [int(_SECOND_SHEET - _LETTER * below) * need // sum(needs) for need in needs]
     figures = [
         compact_figure(point.chart, min(height, _TALLEST) - _TITLE)
         | {"config": config(point.chart) | {"staticPlot": True}}
         for point, height in zip(brief.points, heights, strict=True)
         if point.chart and point.chart.series
     ]
-    return _page("brief.html", brief, figures, first=first, trees=trees, zoom=_ZOOM)
+    return _page("brief.html", brief, figures, first=first, trees=trees, is_apart=is_apart, zoom=_ZOOM)
 
 
 def _page(name: str, brief: Brief, figures: list[Spec], **others: object) -> bytes:

@@ -40,7 +40,7 @@ def methods_paragraph(analysis: Analysis) -> str:
     description, valuation = analysis.description, analysis.settings.valuation
     sentences = description.structure()
     sentences += [f"The horizon is {duration(analysis.horizon)}."] * analysis.span.has_horizon
-    sentences.append(discounting(valuation))
+    sentences.append(discounting(valuation, analysis.compares_costs_alone))
     if valuation.given_discount_rate is None:
         sentences.append("No discount rate was chosen, so that is the default.")
     sentences += [*description.estimation(), *_formulas(analysis)]

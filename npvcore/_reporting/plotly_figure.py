@@ -95,10 +95,11 @@ def compact_figure(chart: Chart, height: int) -> Spec:
     if sum(line.in_legend for line in chart.series) > 3:
         layout["legend"] |= {"entrywidthmode": "fraction", "entrywidth": 0.48}
     for axis in ("xaxis", "yaxis"):
-        layout[axis]["title"]["standoff"] = 4
+        layout[axis]["title"] |= {"standoff": 4, "font": {"size": 10}}
     if chart.categories:
         has_two_lines = height - 50 > 26 * len(chart.categories)
-        ticks = [_text(name, wrap=36 if has_two_lines else None) for name in chart.categories]
+        wrap, longest = (36, 68) if has_two_lines else (None, 56)
+        ticks = [_text(_cut(name, longest), wrap) for name in chart.categories]
         layout["yaxis"] |= {"ticktext": ticks, "tickfont": {"size": 9}}
     return spec
 
@@ -228,6 +229,11 @@ def _tag(series: Series) -> Spec:
     place |= {"yanchor": "top", "yshift": -8} if series.label_below else {"yanchor": "bottom", "yshift": 8}
     look = {"showarrow": False, "bgcolor": series.colour, "font": {"color": "white", "size": 12}}
     return place | look | {"text": _text(series.name)}
+
+
+def _cut(text: str, longest: int) -> str:
+    """In the middle, since a label ends with its figures."""
+    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
 def _text(text: str, wrap: int | None = None) -> str:

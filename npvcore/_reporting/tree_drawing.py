@@ -36,7 +36,7 @@ FILLS: dict[Kind, str] = {
 }
 Lines = tuple[tuple[str, Role], ...]
 _WRAPS = (190, 150, 120, 95, 70, 50)
-_INDENT, _CLEAR, _GAP = 10, 2, 6
+_INDENT, _CLEAR, _GAP = 10, 2, 4
 _MOST_PARTS, _MOST_LINES = 50, 4
 _LONGEST_POINTER = "see part 00"
 
@@ -89,6 +89,9 @@ class TreePicture:
     def parts(self, room: Point, is_brief: bool = False, largest: float = 1.5) -> list[Part]:
         """Each fits the room, and a brief has only one. What they do not hold is marked where it is cut."""
         pages, is_cut = _pages(self._twigs(), room, 1 if is_brief else _MOST_PARTS)
+        is_lean = is_cut and is_brief
+        if is_lean:
+            pages, is_cut = _pages(self._twigs(is_lean), room, 1)
         where = {twig: number for number, page in enumerate(pages, start=1) for twig in page.opened}
         parts = []
         for number, page in enumerate(pages, start=1):
@@ -115,7 +118,8 @@ class TreePicture:
             f"Blue: all that is expected after that branch. {on_the_figures(analysis)}"
         )
 
-    def _twigs(self) -> _Twig:
+    def _twigs(self, is_lean: bool = False) -> _Twig:
+        """A lean tree has what is expected at its arms and its ends alone."""
         analysis = self.verdict.analysis
         rolled, effect, form = RolledBack.of(analysis), effect_of(analysis), effect_format(analysis)
         shape, currency = rolled.shape, analysis.settings.valuation.currency
@@ -147,7 +151,7 @@ class TreePicture:
                     twig.merit = capitalised(self.verdict.appraisal.merit.removeprefix("the ")) * is_best
                     yield twig
                 else:
-                    twig.typed = tuple(typed(placed.branch))
+                    twig.typed, twig.worth = tuple(typed(placed.branch)), () if is_lean else twig.worth
                     twigs[placed.parent].twigs.append(twig)
                     if not shape.leaving[placed.node]:
                         twig.kind, (twig.enters, twig.worth) = "end", ends[arm][placed.branch]

@@ -185,7 +185,7 @@ def test_the_price_is_a_cost_that_all_of_the_arm_pay():
 def test_a_price_that_some_pay_later_is_for_each_of_them():
     keys = {"discount_rate": 0.05, "compounding": "annual", "decision": {"threshold": 20_000}}
     price = run(tree=operation(0, time=2), **keys)["verdict"]["price"]
-    assert (price["now"], price["per"]) == (4000, "on reaching Failed")
+    assert (price["now"], price["per"]) == (4000, "per “Failed”")
     gain = 20_000 * (0.75 + 0.25 * 0.4 / 1.05**2 - 0.6)
     assert price["break_even"] == pytest.approx(gain / (0.25 / 1.05**2))
 

@@ -144,3 +144,27 @@ def test_a_tree_with_no_costs_has_a_brief():
     branches = [{"from": "A", "to": "Well", "qaly": 10.341}, {"from": "B", "to": "Well", "qaly": 10.343}]
     results = npvcore.analyse(tree={"arms": ["A", "B"], "branches": branches})
     assert "$0 · 10.343 QALYs" in render(results._analysis, ".html", is_brief=True).decode()
+
+
+def test_the_demos_brief_draws_its_whole_tree_and_keeps_every_finding():
+    results = npvcore.demo("aneurysm-screening").revised(
+        budget={"patients": [1000], "shares": {"Handheld scan": [1]}}
+    )
+    slides = Presentation(io.BytesIO(render(results._analysis, ".pptx", is_brief=True))).slides
+    drawn = {one.text_frame.text for one in slides[1].shapes if one.has_text_frame}
+    assert {"Dies", "Missed", "False alarm"} <= drawn and "not drawn" not in drawn
+    titles = [slide.shapes.title.text for slide in slides]
+    assert len(titles) == 10 and any("budget" in title for title in titles)
+    assert "At 10 years, about 82% should be alive on both Handheld scan and Clinic scan" in titles
+
+
+def test_the_briefs_survival_chart_is_of_the_arms_that_its_title_names():
+    analysis = with_tree("before records, a lifetime").analysis
+    assert [line.name for line in Brief.of(analysis).points[0].chart.series] == list(analysis.arms)
+
+
+def test_a_brief_on_costs_alone_says_whose_saving_it_is_and_nothing_of_health():
+    brief = Brief.of(npvcore.demo("kidney-model").revised(decision={"effect": "none"})._analysis)
+    assert brief.whom.startswith("Usual care vs New drug") and brief.figures[2].label == "Saving"
+    said = " ".join([*brief.assumed, *brief.cautions, *(text for _, text in brief.inputs.rows())])
+    assert re.findall("effects|utilit", said, re.I) == []

@@ -71,5 +71,5 @@ def _where(tree: TreeModel, some: tuple[int, ...]) -> str:
     shape = tree.shape
     nodes = list(dict.fromkeys(shape.branches[at].to for at in some))
     if sum(branch.to in nodes for branch in shape.branches) == len(some):
-        return f" on reaching {' or '.join(nodes)}"
+        return f" per “{'” or “'.join(nodes)}”"
     return f" on {' or '.join(dict.fromkeys(map(shape.label, some)))}"

@@ -300,7 +300,8 @@ class Reasons:
         if more := len(every[most:]):
             found.append(f"{capitalised(spelled(more, 'more assumption'))} would change it too.")
         price, tried = self.as_it_stands(self.break_even), len({one.label for one in self.verdict.tried})
-        nothing = f"Nothing else changed it, among {spelled(tried, 'assumption')} tried one at a time."
+        other = " else" * bool(price or self.turning_thresholds)
+        nothing = f"Nothing{other} changed it, among {spelled(tried, 'assumption')} tried one at a time."
         if self.is_in_doubt:
             answer = f"{self.best} is {merit} only if the doubt proves to be unfounded."
             return list(filter(None, [answer, self.corrected_break_even, price]))

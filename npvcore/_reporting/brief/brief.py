@@ -60,8 +60,6 @@ class Brief:
         else:
             points.append(findings.past_the_data(analysis))
         points.append(marked(findings.budget(drawn)))
-        if analysis.tree and all(points):
-            points = points[1:]  # Survival gives up its place to the tree's picture.
         whom, figures = key_figures(shown)
         notes = [
             whom,

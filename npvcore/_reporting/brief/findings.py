@@ -45,7 +45,10 @@ def survival(analysis: Analysis) -> Point | None:
     arms = list(appraisal.headline_pair) if appraisal.rivals else [0]
     first, *other = (f"{shares[arm].estimate[0]:.0%}" for arm in arms)
     title = f"At {duration(time)}, {first} {phrase}"
-    if other:
+    if other == [first]:
+        title = f"At {duration(time)}, about {first} {phrase} on both "
+        title += " and ".join(analysis.arms[arm] for arm in arms)
+    elif other:
         title += f" on {analysis.arms[arms[0]]}, against {other[0]} on {analysis.arms[arms[1]]}"
     style, is_life = Style(analysis), label == "Alive"
     words, counted = (
@@ -85,7 +88,9 @@ def survival(analysis: Analysis) -> Point | None:
     if analysis.curves_from is not None:
         words.append(lifetime.share_sentence(analysis))
     chart = (
-        lifetime.survival_chart(analysis) if is_life else probabilities.curve_chart(analysis, state, start)
+        lifetime.survival_chart(analysis)
+        if is_life and not analysis.tree  # Which would be of the arms behind the tree.
+        else probabilities.curve_chart(analysis, state, start)
     )
     end = analysis.horizon * style.per_year
     series = [

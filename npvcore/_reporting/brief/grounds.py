@@ -102,13 +102,14 @@ def assumed(analysis: Analysis) -> list[str]:
 
 
 def _on_exact_prices(analysis: Analysis) -> list[str]:
-    typed = analysis.inputs.typed_prices
+    typed = [one for one in analysis.inputs.typed_prices if not analysis.inputs.is_left_out(one)]
     kinds = " and ".join(dict.fromkeys("prices" if one.unit == "money" else "utilities" for one in typed))
-    following = following_drawn(analysis)
+    following = [one for one in following_drawn(analysis) if one in typed]
     if not typed:
         return []
     if len(following) == len(typed):
         return [f"The intervals allow for error in all the set {kinds}."]
-    names = [f"the {lowered(one.plain)}" for one in (*analysis.inputs.uncertain_prices, *following)]
+    uncertain = [one for one in analysis.inputs.uncertain_prices if not analysis.inputs.is_left_out(one)]
+    names = [f"the {lowered(one.plain)}" for one in (*uncertain, *following)]
     but = f", apart from {in_a_row(names) if len(names) <= 2 else spelled(len(names), 'amount')}"
     return [f"The intervals take the set {kinds} as exact{but if names else ''}."]

@@ -54,7 +54,7 @@ def inputs_table(said: Wording) -> Table:
         "Quality of life (utility)": _utilities(verdict),
         "Threshold": (threshold + _DEFAULT * ("threshold" in verdict.defaults)) * has_threshold,
         "Time counted" if span.has_horizon else "Discounting": f"{counted}. " * span.has_horizon
-        + discounting(analysis.settings.valuation)
+        + discounting(analysis.settings.valuation, analysis.compares_costs_alone)
         + " So what comes later counts for less." * bool(analysis.settings.valuation.discount_rate)
         + _DEFAULT.replace("This", "The rate") * ("discount_rate" in verdict.defaults),
         "After follow-up": " ".join(_past_the_data(analysis)),

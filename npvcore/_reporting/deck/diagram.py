@@ -24,7 +24,7 @@ from npvcore._reporting.deck.kit import (
 )
 from npvcore._reporting.style import state_colours
 
-_FOR_A_TREE = BODY._replace(left=0.7, top=1.15, width=11.9, height=5.1)
+_FOR_A_TREE = BODY._replace(left=0.7, top=1.1, width=11.9, height=5.2)
 _NODES = {"decision": MSO_SHAPE.RECTANGLE, "end": MSO_SHAPE.ISOSCELES_TRIANGLE}
 
 

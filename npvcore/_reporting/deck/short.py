@@ -25,14 +25,15 @@ from npvcore._reporting.deck.tables import add_table, fitted
 
 _PICTURE, _WORDS = BODY._replace(width=7.6), Box(8.35, BODY.top, 4.35, BODY.height + 0.4)
 _INPUTS, _ASSUMED = Box(0.7, BODY.top, 8.3, _WORDS.height), Box(9.2, BODY.top, 3.5, _WORDS.height)
-_MOST_STATES_DRAWN = 15
+_MOST_STATES_DRAWN, _MOST_FINDINGS = 15, 6
 
 
 def short_deck(brief: Brief) -> bytes:
     deck = opened(brief)
     if brief.tree:
         add_tree(deck, brief.tree, is_brief=True)
-    for point in (brief.price, *brief.points):
+    # The headline has the price, so its chart is the one to make way for the tree.
+    for point in [brief.price, *brief.points][-(_MOST_FINDINGS - bool(brief.tree)) :]:
         if point and point.chart and point.chart.series:
             add_chart(_with_words(deck, point, point.chart.note), point.chart, _PICTURE, size=14)
         elif point:

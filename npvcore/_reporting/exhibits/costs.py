@@ -24,7 +24,7 @@ from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import duration, in_a_row, in_digits
+from npvcore._words import duration, in_a_row, in_digits, period_in_words
 
 _BIASED = {
     "Mean of all patients": "Biased: it counts a censored patient's cost so far as their whole cost.",
@@ -70,7 +70,7 @@ def outcomes_table(analysis: Analysis) -> Table:
         *health_columns(analysis, *health),
     ]
     over = "up to the horizon" if analysis.span.has_horizon else "over all paths"
-    note = f"Means {over}. {discounting(analysis.settings.valuation)}"
+    note = f"Means {over}. {discounting(analysis.settings.valuation, analysis.compares_costs_alone)}"
     return Table(f"Cost{' and health' * (not analysis.compares_costs_alone)} per patient", columns, note)
 
 
@@ -115,9 +115,8 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
     title = "Cost adding up" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
     begins = analysis.tree.duration if analysis.tree else 0.0
     rules = [replace(rule, at=rule.at + begins * style.per_year) for rule in style.end_of_data]
-    note = f"Time counts from the root of the tree, and the model begins at {duration(begins)}." * bool(
-        begins
-    )
+    note = f"Time counts from the root of the tree, and the model begins at {period_in_words(begins)}."
+    note *= bool(begins)
     return Chart(title, style.time_axis(), y, series, rules=rules, note=note)
 
 

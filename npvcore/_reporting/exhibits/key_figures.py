@@ -28,19 +28,21 @@ def key_figures(said: Wording) -> tuple[str, list[Figure]]:
 
     if not appraisal.rivals:
         return "", _one_arm(appraisal, said.amount)
-    whom = (
-        f"{versus(appraisal, *appraisal.headline_pair)}, per "
-        f"patient{', before correction' * said.is_in_doubt}."
-    )
+    pair = _cheaper_first(said) if said.cost_decides else appraisal.headline_pair
+    whom = f"{versus(appraisal, *pair)}, per patient{', before correction' * said.is_in_doubt}."
     if said.weighting and said.verdict.is_decision:
         whom += f" The net benefit is at {said.threshold}."
     return whom, _costs(said) if said.cost_decides else _comparison(said)
 
 
+def _cheaper_first(said: Wording) -> list[int]:
+    return sorted(said.verdict.pair, key=lambda arm: said.verdict.appraisal.joint.values[arm, 0])
+
+
 def _costs(said: Wording) -> list[Figure]:
     verdict, analysis, amount = said.verdict, said.verdict.analysis, said.amount
     joint = verdict.appraisal.joint
-    cheaper, dearer = sorted(verdict.pair, key=lambda arm: joint.values[arm, 0])
+    cheaper, dearer = _cheaper_first(said)
     saving = joint.increment(dearer, cheaper).combine(np.eye(2))[0]
     figures = [
         Figure(f"Cost on {analysis.arms[arm]}", *_with_interval(analysis.outcomes[arm][0], amount), "npv")

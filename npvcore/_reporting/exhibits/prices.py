@@ -23,20 +23,21 @@ from npvcore._words import duration, exact_money, in_a_row, in_digits, money, pe
 SCHEDULE = Need(lambda analysis: analysis.settings.valuation.schedule)
 
 
-def discounting(valuation: Valuation) -> str:
+def discounting(valuation: Valuation, costs_alone: bool = False) -> str:
     """Every rate, in the words of all reports and pages."""
-    cost, effect = valuation.discount_rate, valuation.effect_discount_rate
+    cost, effect = valuation.discount_rate, None if costs_alone else valuation.effect_discount_rate
     steps = sorted(valuation.discount_steps, key=lambda step: step.after)
     if not (cost or effect or any(step.rate for step in steps)):
         return "There is no discounting."
     first = (
-        f"Costs and effects are discounted at {in_digits(100 * cost, 4)}% a year"
+        f"Costs{' and effects' * (not costs_alone)} are discounted at {in_digits(100 * cost, 4)}% a year"
         if effect is None or effect == cost
         else f"Costs are discounted at {in_digits(100 * cost, 4)}% a year and effects at "
         f"{in_digits(100 * effect, 4)}%"
     )
     later = in_a_row([f"{in_digits(100 * step.rate, 4)}% after {duration(step.after)}" for step in steps])
-    return f"{first}{f', then both at {later}' * bool(steps)}, with {valuation.compounding} compounding."
+    then = f", then{' both' * (not costs_alone)} at {later}"
+    return f"{first}{then * bool(steps)}, with {valuation.compounding} compounding."
 
 
 @exhibit()
