@@ -1,9 +1,9 @@
 """From settings to a model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
-from npvcore._core.diagram import Diagram
 from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
 from npvcore._errors import Finding, InputError, findings_of, refusal
@@ -28,6 +28,7 @@ from npvcore._settings.schema import Settings
 
 Patients = Cohort | Callable[[Settings], Cohort] | Memo
 """Some patients, or files that are read as the settings say; or with none, a memo to keep traces in."""
+_START = ("model", "start_state")
 
 
 def builder(patients: Patients, life_tables: LifeTables = NO_LIFE_TABLES, with_tree: bool = True) -> Builder:
@@ -45,30 +46,38 @@ def _with_any_tree(patients: Patients, life_tables: LifeTables, settings: Settin
         return _plain(patients, life_tables, settings)
     shape, is_alone = Shape(settings.tree), isinstance(patients, Memo) and not settings.cohort
     shape.refuse_unfit(has_model=not is_alone)
-    model: PlainModel = NoModel(settings) if is_alone else _plain(patients, life_tables, settings)
+    model: PlainModel = NoModel(settings) if is_alone else _behind(patients, life_tables, settings)
     if not model.from_records:
         return TreeModel(settings, shape, model)
-    living, several = _entered(settings, model.layout.diagram), {}
+    living = settings.entered(model.layout.diagram.living)
     fixed = settings.replaced(valuation=settings.valuation.replaced(horizon=model.span.horizon))
-    for state in living if len(living) > 1 else ():
-        try:
-            several[state] = _plain(patients, life_tables, fixed, state)
-        except InputError as error:
-            text = f'The tree leads into "{state}", so the patients are followed from there.'
-            raise refusal(Finding(text), *findings_of(error)) from None
+    several = {state: _behind(patients, life_tables, fixed, state) for state in living if len(living) > 1}
     return TreeBeforeRecords(settings, shape, model, several)
 
 
-def _entered(settings: Settings, diagram: Diagram) -> list[str]:
-    """The living states that a tree leads into."""
-    named = {branch.state for branch in settings.tree.branches} if settings.tree else set()
-    return [state for state in diagram.living if state in named]
+def _behind(
+    patients: Patients, life_tables: LifeTables, settings: Settings, state: str | None = None
+) -> PlainModel:
+    """A start that the tree chose is not undone by removing the setting."""
+    try:
+        return _plain(patients, life_tables, settings, state)
+    except InputError as error:
+        found = findings_of(error)
+        kept = tuple(
+            replace(one, remedies=tuple(way for way in one.remedies if _START not in way.changes))
+            for one in found
+        )
+        if not state and (kept == found or settings.model.start_state):
+            raise
+        where = f'"{state}"' if state else "one state"
+        text = f"The tree leads into {where}, so the patients are followed from there."
+        raise refusal(Finding(text), *kept) from None
 
 
 def _starting(settings: Settings, cohort: Cohort, states: list[str]) -> Settings:
     """In that state, if there is one. Where every patient starts anyway, none need be chosen."""
     if len(states) != 1:
-        return settings
+        return settings.replaced(model=settings.model.without("start_state")) if states else settings
     patients = cohort.histories.patients
     are_there = (patients.first_state[patients.entry == 0] == cohort.diagram.states.index(states[0])).all()
     is_usual = are_there and settings.model.start_state is None
@@ -86,7 +95,7 @@ def _plain(
         return kind(settings, life_tables, patients)
     cohort = patients if isinstance(patients, Cohort) else patients(settings)
     cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
-    settings = _starting(settings, cohort, [state] if state else _entered(settings, cohort.diagram))
+    settings = _starting(settings, cohort, [state] if state else settings.entered(cohort.diagram.living))
     refuse_unfit_arms(settings, cohort.arms)
     table = life_tables.table(settings.population) if settings.extrapolation else None
     general = MatchedPopulation.of(cohort, settings.model, settings.population, table, settings.begins)

@@ -35,6 +35,8 @@ class Span:
     """None in continuous time."""
     has_horizon: bool = True
     """A tree alone has none, and its ``horizon`` is no more than the time of its last payoff."""
+    begins: float = 0.0
+    """From the root of any tree in front, whose payoffs count too."""
 
     @property
     def in_words(self) -> str:
@@ -43,7 +45,8 @@ class Span:
     @property
     def over(self) -> str:
         """As in " over 5 years", or nothing."""
-        return f" over {self.in_words}" * self.has_horizon
+        length = self.in_words if self.is_for_life else duration(self.begins + self.horizon)
+        return f" over {length}" * self.has_horizon
 
     @property
     def horizons(self) -> Floats:

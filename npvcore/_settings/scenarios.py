@@ -22,11 +22,16 @@ def on_entries(settings: Settings, scenario: Scenario) -> list[Finding]:
         return []
     amending = Amending()
     _amended(settings, scenario, amending)
-    if settings.tree and (scenario.cohort or {}).get("start"):
-        amending.doubts.append(
-            "The tree says where patients start, so this scenario's starting mix is not used. Change the "
-            "tree's branches."
-        )
+    for section, key, words in (
+        (scenario.cohort, "start", "starting mix"),
+        (scenario.model, "start_mix", "starting mix"),
+        (scenario.model, "start_state", "starting state"),
+    ):
+        if settings.tree and (section or {}).get(key):
+            amending.doubts.append(
+                f"The tree says where patients start, so this scenario's {words} is not used. Change the "
+                "tree's branches."
+            )
     return list(map(Finding, amending.doubts))
 
 

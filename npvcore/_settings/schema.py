@@ -1,6 +1,6 @@
 """The analysis file: its sections, and the settings of those that have no file of their own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -349,6 +349,11 @@ class Settings(Definitions):
         """The population then, if its age is one number."""
         age = self.population.age
         return self.population.replaced(age=age + self.begins) if isinstance(age, float) else self.population
+
+    def entered(self, states: Iterable[str]) -> list[str]:
+        """Those of them that a tree leads into."""
+        named = {branch.state for branch in self.tree.branches} if self.tree else set()
+        return [state for state in states if state in named]
 
     @property
     def bare(self) -> Self:

@@ -107,3 +107,58 @@ def test_a_state_in_which_nobody_starts_is_warned_of():
     assert own <= set(analyse(stays, tree=tree).warnings)
     with pytest.raises(ValueError, match=r"bootstrap follows.*Well, Ill.*standard errors"):
         analyse(stays, tree=tree, inference={"bootstrap": 50})
+
+
+def one_each(arms, state="Well", **keys):
+    return {"arms": list(arms), "branches": [branch(a, f"{a} on", state, b) for a, b in arms.items()]} | keys
+
+
+def split(arm):
+    ends = [branch("A", "Early", "Well", arm, probability=0.5), branch("A", "Late", "Ill", arm, rest=True)]
+    return {"arms": ["A"], "branches": ends}
+
+
+def test_the_summary_counts_the_duration_and_only_the_comparators_that_are_entered():
+    rival = {"name": "Rival", "like": "Control", "moves": [{"from": "Ill", "to": "Dead", "ratio": 0.7}]}
+    for second in ("New", "Rival"):
+        tree = one_each({"A": "Control", "B": second}, duration=2)
+        summary = analyse(progressive_trial(), tree=tree, outside_arms=[rival], **PRICES).summary
+        assert "over 6 years" in summary
+        assert ("external comparator" in summary) == (second == "Rival")
+
+
+def test_an_arm_that_never_enters_its_namesake_is_warned_of():
+    warnings = analyse(trial(), tree=one_each({"Control": "Control", "New": "Control"}), **PRICES).warnings
+    (text,) = (text for text in warnings if "of that name" in text)
+    assert '"New" leads into Control' in text
+
+
+def test_a_start_that_the_tree_overrules_is_not_claimed():
+    stays, model = trial(start={"Well": 0.6, "Ill": 0.4}), {"landmark": True, "start_state": "Ill"}
+    scenarios = {"Well": {"model": {"start_state": "Well"}}}
+    found = analyse(stays, tree=split("New"), model=model, scenarios=scenarios, **PRICES).to_dict()
+    assert "starts in" not in " ".join([found["summary"], *found["notes"]])
+    assert any("each of Well, Ill, from those who did" in note for note in found["notes"])
+    assert any("starting state is not used" in text for text in found["scenarios"]["Well"]["warnings"])
+
+
+@pytest.mark.parametrize("tree", [split("New"), one_each({"A": "New"})])
+def test_a_refusal_blames_the_tree_for_a_start_that_it_chose(tree):
+    stays, curves = progressive_trial(start={"Well": 0.6, "Ill": 0.4}), {"structure": "partitioned"}
+    with pytest.raises(ValueError, match=r"(?s)The tree leads into.*Partitioned survival") as refused:
+        analyse(stays, tree=tree, horizon=20, extrapolation=curves)
+    assert "start_state" not in str(refused.value)
+
+
+def test_nobody_outlives_the_life_table_from_several_states():
+    settings = {
+        "horizon": 40,
+        "extrapolation": {"family": "exponential", "drift": 2, "start": 1},
+        "population": {"life_table": "us-2014", "age": 85, "sex": 0.5},
+    }
+    stays = progressive_trial(start={"Well": 0.6, "Ill": 0.4})
+
+    def upper(tree):
+        return analyse(stays, tree=tree, **settings).to_dict()["arms"]["A"]["life_years"]["upper"]
+
+    assert upper(split("New")) == pytest.approx(upper(one_each({"A": "New"})), rel=1e-3)

@@ -94,7 +94,7 @@ def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:
     model, notes = settings.model, []
     if (owner := cohort.as_read.histories.totals) is not None:
         notes.append(f"Each {owner}'s total cost {_ACCRUALS[settings.data.accrual or 'even']}")
-    notes += _on_the_start(cohort, model)
+    notes += _on_the_start(cohort, model, settings.entered(cohort.diagram.living))
     if model.balance and len(cohort.arms) > 1:
         like = (
             "all patients together"
@@ -116,17 +116,22 @@ def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:
     return notes
 
 
-def _on_the_start(cohort: Cohort, model: Model) -> list[str]:
+def _on_the_start(cohort: Cohort, model: Model, entered: list[str]) -> list[str]:
+    """``entered`` are the living states that any tree leads into."""
     notes = []
-    if model.start_state is not None:
-        grounds = "from those who did" if model.landmark else "assuming a Markov process"
+    grounds = "from those who did" if model.landmark else "assuming a Markov process"
+    if len(entered) > 1:
+        notes.append(f"The tree mixes the results of starting in each of {listing(entered)}, {grounds}.")
+    elif model.start_state is not None:
         notes.append(f'Results are for a patient who starts in "{model.start_state}", {grounds}.')
     elif model.landmark:
         notes.append(
             "The landmark applies to curves and costs from a chosen state, and not to the main results."
         )
     if model.start_mix == "common":
-        if model.start_state is not None or not cohort.has_several_starts:
+        if entered:
+            notes.append("A common starting mix changes nothing, since the tree says where patients start.")
+        elif model.start_state is not None or not cohort.has_several_starts:
             notes.append("A common starting mix changes nothing, since everyone starts in one state.")
         else:
             notes.append("Every arm is given the same mix of starting states.")

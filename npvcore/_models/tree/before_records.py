@@ -215,7 +215,9 @@ class TreeBeforeRecords(TreeModel):
         if self._is_drawn:
             return found
         inner = self.trial.extremes(horizon, self._later(rates))
-        inner = replace(inner, most_alive=None) if self._several else inner
+        if inner.most_alive and self._several:
+            each = [records for records in map(records_of, self._several.values()) if records]
+            inner = replace(inner, most_alive=lambda at: np.vstack([one.most_alive(at) for one in each]))
         (own,), (entering,) = self._estimate(rates)
 
         def extremes(coefficients: Floats) -> tuple[Floats, Floats]:

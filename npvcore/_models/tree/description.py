@@ -160,8 +160,8 @@ class TreeDescription(Description):
 
     @cached_property
     def _model(self) -> Description:
-        """Without a start of its own, since the tree gives that, unless it also chooses the patients."""
-        settings = self.behind.settings
-        if settings.model.landmark:
-            return self.behind
-        return replace(self.behind, settings=settings.replaced(model=settings.model.without("start_state")))
+        """Without comparators that no branch enters; or a start, unless that also chooses the patients."""
+        settings, entered = self.behind.settings, self.rollback.ends.arm_names
+        model = settings.model if settings.model.landmark else settings.model.without("start_state")
+        rivals = tuple(arm for arm in settings.outside_arms if arm.name in entered)
+        return replace(self.behind, settings=settings.replaced(model=model, outside_arms=rivals))

@@ -38,6 +38,7 @@ class Ends:
                 self.named[-1][at] = arms.index(arm), state
         self.pairs = {end for ends in self.named for end in ends.values()}
         self.arms = sorted({arm for arm, _ in self.pairs})
+        self.arm_names = [arms[arm] for arm in self.arms]
         self.states = sorted({state for _, state in self.pairs}, key=lambda state: state or 0)
         """Those of the model that are entered."""
 

@@ -4,6 +4,7 @@ Horizons and times are on that model's clock. Discounting is from the root.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -63,7 +64,7 @@ class TreeModel:
         self._count = draws_of(settings, behind.from_records is not None)
         self._starts = [Start(state) for state in self.ends.states]
         self._inner = behind.states or cast(NoModel, behind)
-        self.span = behind.span
+        self.span = replace(behind.span, begins=self.duration)
         if self._has_draws:
             what = "drawn figures, which are the draws times the arms times the quantities of the tree"
             remedy = "Ask for fewer draws, or put a cost on fewer branches."

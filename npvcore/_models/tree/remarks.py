@@ -24,6 +24,15 @@ def remarks(
         if behind.states is None and tree.duration:
             text = "No model begins after the tree, so its duration changes nothing. Give branches a time."
             yield Finding(text, (Remedy.setting("Remove the duration", "tree.duration", None),))
+        for root, ends in zip(tree.arms, rollback.ends.named, strict=True):
+            entered = dict.fromkeys(behind.arms[arm] for arm, _ in ends.values())
+            if root in behind.arms and root not in entered:
+                yield Finding(
+                    f"The tree's arm \"{root}\" leads into {listing(entered)}, and not into the model's arm "
+                    "of that name. Results are for the tree's, while prices, patients and curves are for the "
+                    "model's. If that is meant, give the tree's another name.",
+                    setting="tree.branches",
+                )
         return
     if settings.cohort and settings.cohort.start:
         yield Finding("The tree says where patients start, so the starting mix is not used.")

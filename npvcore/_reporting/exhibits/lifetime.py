@@ -172,6 +172,8 @@ def families_table(analysis: Analysis) -> Table:
 @exhibit(RECORDS, CURVES)
 def survival_table(analysis: Analysis) -> Table:
     every = {name: other.behind for name, other in _every(analysis).items()}
+    note = "Ask a clinician which of these are plausible."
+    note += " These are the arms of the model behind the tree." * bool(analysis.tree)
     analysis = analysis.behind
     style = Style(analysis)
     times = (
@@ -193,7 +195,7 @@ def survival_table(analysis: Analysis) -> Table:
         for at, time in enumerate(times)
     ]
     title = "Survival under other choices"
-    return Table(title, [Column("Curves", names), *columns], "Ask a clinician which of these are plausible.")
+    return Table(title, [Column("Curves", names), *columns], note)
 
 
 def back_test_chart(test: BackTest) -> Chart:
