@@ -1,6 +1,7 @@
 """A tree goes in front of a model, and either goes alone, with nothing lost unasked."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from tree_workspaces import records_file, use_draft, with_markov_model, with_rec
 from npvcore._analysis.projects import project
 from npvcore._analysis.results.alternatives import outcomes
 from npvcore._analysis.results.variants import variants
-from npvcore._dashboard.state import arranging, opening, questions, recovery, scenarios, tree_edits
+from npvcore._dashboard.state import arranging, model_edits, opening, questions, recovery, scenarios, tree_edits
 from npvcore._dashboard.state.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
@@ -192,3 +193,19 @@ def test_such_a_model_takes_its_start_from_the_reference_arm_when_the_tree_goes(
     workspace = screening()
     answered(workspace, arranging.remove_tree, "Remove the tree")
     assert workspace.settings.cohort.start == {"Well": 0.985, "Aneurysm": 0.015}  # 36 of 2,400.
+
+
+def test_a_file_whose_tree_names_an_unknown_state_opens_to_be_mended():
+    text = (Path(__file__).parents[2] / "demo_data" / "aneurysm-screening.toml").read_text(encoding="utf-8")
+    workspace = Workspace()
+    opening.open_project(workspace, File("a.toml", text.replace('= "Repaired" }', '= "Repared" }').encode()))
+    assert 'Did you mean "Repaired"?' in workspace.unfinished[0].text
+    tree_edits.set_keys(workspace, 8, state="Repaired")
+    np.testing.assert_allclose(outcomes(workspace.analysis), outcomes(screening().analysis))
+
+
+def test_the_ends_stay_with_a_models_only_arm_when_it_gets_another():
+    workspace = screening()
+    model_edits.name_arms(workspace, ["Statin", "Everyone"])
+    workspace.change(valuation={"arms": {"Statin": {"initial_cost": 500}}})
+    np.testing.assert_allclose(outcomes(workspace.analysis), outcomes(screening().analysis))

@@ -117,7 +117,8 @@ class Specification:
         alike: dict[Arm, Arm] = {}
         self.traced = [alike.setdefault(arm.without_places, arm) for arm in self.arms]
         """For each arm, the first that has the same trace."""
-        self.mix, self._is_behind_a_tree = self._mix(entered), bool(entered)
+        with _concerning("tree.branches" if entered else "cohort.start"):
+            self.mix, self._is_behind_a_tree = self._mix(entered), bool(entered)
         self.general = _general(
             population, table, any(transition.kind == "population" for transition in self.transitions)
         )
