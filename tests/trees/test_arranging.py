@@ -10,7 +10,15 @@ from tree_workspaces import records_file, use_draft, with_markov_model, with_rec
 from npvcore._analysis.projects import project
 from npvcore._analysis.results.alternatives import outcomes
 from npvcore._analysis.results.variants import variants
-from npvcore._dashboard.state import arranging, model_edits, opening, questions, recovery, scenarios, tree_edits
+from npvcore._dashboard.state import (
+    arranging,
+    model_edits,
+    opening,
+    questions,
+    recovery,
+    scenarios,
+    tree_edits,
+)
 from npvcore._dashboard.state.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File

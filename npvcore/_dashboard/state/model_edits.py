@@ -14,6 +14,7 @@ from npvcore._dashboard.state.choices import lost_between
 from npvcore._dashboard.state.inputs import entry_in_words
 from npvcore._dashboard.state.questions import Edit, Renames
 from npvcore._dashboard.state.sketch import Sketch
+from npvcore._dashboard.state.tree_parts import with_more_arms
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, listing
 from npvcore._formulas.writing import typed
@@ -199,7 +200,8 @@ def _name_arms(workspace: Workspace, renames: Renames, names: Sequence[str]) -> 
     def edit(copy: Workspace) -> None:
         rename(copy)
         before = cohort_of(copy)
-        widened = changed(copy.settings, cohort={"arms": [*names, *deleted]})
+        every = [*names, *deleted]
+        widened = changed(with_more_arms(copy.settings, before.arms, every), cohort={"arms": every})
         copy.apply_numbers(map_arms(widened, dict.fromkeys(deleted)))
         copy.unfitting = None
         remark(copy, "basics", " ".join(_on_new_arms(copy, before, renames)))
@@ -219,6 +221,8 @@ def _on_new_arms(workspace: Workspace, before: MarkovCohort, renames: Renames) -
     own = matrix.arrows_in_words(one for one in cohort.transitions if (one.origin, one.to) not in shared)
     if own and (new := [arm for arm in cohort.arms if arm not in before.arms]):
         remarks.append(f"Each arm has its own number for {own}. Type one for {in_a_row(new)}.")
+    if workspace.settings.tree and len(cohort.arms) > len(before.arms):
+        remarks.append("A new arm counts only where an end of the tree has it as the model's arm.")
     return remarks
 
 
