@@ -44,6 +44,11 @@ class Information:
         worth = {label: self._of((label,)) for label in self._draws}
         return dict(sorted(worth.items(), key=lambda pair: -pair[1]))
 
+    def in_words(self, label: str) -> str:
+        """A named parameter by its own label, if it has one."""
+        named = self.analysis.inputs.named.every
+        return named[label].plain if label in named else label
+
     @cached_property
     def of_groups(self) -> list[Group]:
         """Those of the settings, and each correlated block that is not among them."""

@@ -93,7 +93,7 @@ def value(said: Wording, as_run: Wording) -> Point:
         research = Information.of(analysis)
         if research.patients:
             words.append(f"That is {said.amount(research.patients * information)} for {affected(analysis)}.")
-        worth = [label for label, gain in research.of_inputs.items() if gain >= 1]
+        worth = [research.in_words(label) for label, gain in research.of_inputs.items() if gain >= 1]
         words += [
             f"Most worth studying: {lowered(label)}."
             for label in worth[: not analysis.description.is_of_data]

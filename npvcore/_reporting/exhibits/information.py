@@ -44,7 +44,7 @@ def partial_information_chart(information: Information) -> Chart:
         f"The expected value of partial perfect information: the most that a study of that {subject} alone "
         "could be worth."
     )
-    labels = [label for label, _ in parts]
+    labels = [information.in_words(label) for label, _ in parts]
     return Chart("What to study next (EVPPI)", x, Axis(), series if parts else [], labels, note=note)
 
 
