@@ -353,7 +353,7 @@ def test_a_saved_model_keeps_its_life_table_and_its_draws(tmp_path):
             "hold it",
         ),
         ([transition("Well Dead", rate=0.1)], {"cycle": 1e-5}, "Lengthen the cycle"),
-        ([transition("Well Dead", rate=0.1)], {"draws": 10**9}, "Use 2,000"),
+        ([transition("Well Dead", rate=0.1)], {"draws": 10**9}, "Under 2,000"),
         ([transition("Well Dead", rate=0.1, se=0.01)], {"draws": 100_000, "cycle": 0.001}, "fewer draws"),
         ([transition("Well Dead", probability=0.1)], {"cycle": None}, "needs cycles"),
         ([transition("Well Dead", probability=0.1, rate=0.1)], {}, "probability and rate"),

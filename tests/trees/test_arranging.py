@@ -217,3 +217,11 @@ def test_the_ends_stay_with_a_models_only_arm_when_it_gets_another():
     model_edits.name_arms(workspace, ["Statin", "Everyone"])
     workspace.change(valuation={"arms": {"Statin": {"initial_cost": 500}}})
     np.testing.assert_allclose(outcomes(workspace.analysis), outcomes(screening().analysis))
+
+
+def test_an_external_comparator_that_no_end_enters_is_warned_of():
+    workspace = with_tree("before records, a comparator")
+    for at in (1, 2):
+        assert not workspace.analysis.warnings
+        tree_edits.set_keys(workspace, at, arm="New")
+    assert "No branch leads into Other" in workspace.analysis.warnings[0].text

@@ -20,6 +20,11 @@ def remarks(
 ) -> Iterator[Finding]:
     tree = rollback.shape.tree
     yield from _on_the_horizon(settings, behind, tree, are_serious)
+    unused = [name for arm, name in enumerate(behind.arms) if arm not in rollback.ends.arms]
+    # An external comparator is there only to be compared, and the verdict describes it.
+    if unused and are_serious == any(arm.name in unused for arm in settings.outside_arms):
+        text = f"No branch leads into {listing(unused)}, which so has no part in the results."
+        yield Finding(text + " Choose it as the model's arm at an end of the tree." * are_serious)
     if are_serious:
         if behind.states is None and tree.duration:
             text = "No model begins after the tree, so its duration changes nothing. Give branches a time."
@@ -38,8 +43,6 @@ def remarks(
         yield Finding("The tree says where patients start, so the starting mix is not used.")
     if behind.from_records and tree.draws:
         yield Finding("Beside patients' records the number of draws is set, so the tree's is not used.")
-    if unused := [name for arm, name in enumerate(behind.arms) if arm not in rollback.ends.arms]:
-        yield Finding(f"No branch leads into {listing(unused)}, which so has no part in the results.")
 
 
 def _on_the_horizon(

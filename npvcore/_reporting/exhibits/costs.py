@@ -189,6 +189,7 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
         analysis.behind,
     )
     style, living = Style(analysis), analysis.diagram.living
+    published = ", or that the arm is an external comparator" * bool(analysis.settings.outside_arms)
     by_state = [curves.future_cost(analysis, state, time) for state in living]
     layout = (
         "It uses only the patients who were in the state then."
@@ -205,7 +206,7 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
             ),
         ],
         f"From then to the horizon, discounted to then, without costs paid at the start. {layout} A dash "
-        f"means that nobody was observed in the state then.{whose}",
+        f"means that nobody was observed in the state then{published}.{whose}",
     )
 
 
