@@ -76,7 +76,7 @@ class Inputs:
         typed = filter(None, (parameter.typed for parameter in usual))
         by_places = {parameter.places: parameter for parameter in (*typed, *self.given)}
         every, seen = [], Counter[str]()
-        for parameter in (*self.named.inputs, *self._model.parameters, *by_places.values()):
+        for parameter in (*self.named.inputs, *_told_apart([*self._model.parameters, *by_places.values()])):
             seen[parameter.label] += 1
             label = f"{parameter.label}, no. {seen[parameter.label]}"
             every.append(replace(parameter, label=label) if seen[parameter.label] > 1 else parameter)
@@ -159,6 +159,11 @@ class Inputs:
                 f'"{label}" in the {Decision.title_of(key)} is no input, since it follows from a formula or '
                 "is not in use. Name a parameter that is a number, and in use."
             )
+        if f"{label} (tree)" in by_label:
+            text = (
+                f'"{label}" in the {Decision.title_of(key)} is an input of the tree, and also one of the '
+                f'model behind it. Name "{label} (tree)" or "{label} (model)", or rename a node.'
+            )
         rest = self._settings.decision.with_inputs(lambda other: None if other == label else other)
         remedy = Remedy.setting("Leave it out", f"decision.{key}", as_dict(rest).get(key))
         raise refusal(Finding(text, (remedy,), f"decision.{key}", in_keys=f"The setting is decision.{key}."))
@@ -169,7 +174,8 @@ class Inputs:
             if entry.kind != "number":
                 self.find(entry.id).varied(entry)
             elif addressed(entry, self._model.parameters) is None:
-                raise unknown_name("number", entry.id.in_words, [], "decision.parameters")
+                labels = [parameter.label for parameter in self._model.parameters]
+                raise unknown_name("number", entry.id.in_words, labels, "decision.parameters")
         decision = self._settings.decision
         for key, lists in (("groups", decision.groups.values()), ("two_way", decision.two_way)):
             for label in chain.from_iterable(lists):
@@ -447,6 +453,14 @@ def priced(values: Values, of_terms: Iterable[Floats]) -> Floats:
     for (number, rows), slope in zip(values.items(), terms, strict=True):
         total = total + np.einsum("d,d...->d...", rows - number.value, slope)
     return total
+
+
+def _told_apart(inputs: Sequence[Parameter]) -> Iterator[Parameter]:
+    """Neither a branch nor a transition keeps a label that both have, so no group can pass between them."""
+    ends = [" (tree)" if "tree" in one.place[:1] else " (model)" for one in inputs]
+    owners = Counter(label for label, _ in {(one.label, end) for one, end in zip(inputs, ends, strict=True)})
+    for one, end in zip(inputs, ends, strict=True):
+        yield replace(one, label=one.label + end, plain=one.plain + end) if owners[one.label] > 1 else one
 
 
 def _merged(first: Variation, second: Variation, parameter: Parameter) -> Variation:

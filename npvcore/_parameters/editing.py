@@ -139,11 +139,14 @@ def new_labels(before: Sequence[Parameter], after: Sequence[Parameter]) -> dict[
     """
     old, new = ({one.label for one in table} for table in (before, after))
     come = [one for one in after if one.label not in old]
+    ids = {one.id for one in before if one.label.endswith(" (model)")}  # These only lose their ending.
     found: dict[str, str | None] = {}
     for gone in (one for one in before if one.label not in new):
         kinds = (gone.id.kind, "parameter")
         same = [one for one in come if one.id == gone.id]
-        same += [one for one in come if one.value == gone.value and one.id.kind in kinds]
+        same += [
+            one for one in come if one.value == gone.value and one.id.kind in kinds and one.id not in ids
+        ]
         found[gone.label] = same[0].label if same else None
         come = [one for one in come if one.label != found[gone.label]]
     return found

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from npvcore._errors import Finding, Remedy, about, counted, listing
 from npvcore._models.interface import records_of
 from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._models.tree.model import TreeModel
+from npvcore._parameters.parameter import Parameter
 from npvcore._settings.schema import Settings
 from npvcore._words import duration
 
@@ -22,7 +24,9 @@ def on_tree(tree: TreeModel, settings: Settings, inputs: Inputs) -> Iterator[Fin
         yield Finding(text, (remedy,), section="tree")
     if not inputs.compares_costs_alone:
         yield from _on_mixed_measures(tree, inputs.effect_row == 1)
-    yield from about("tree", _on_those_seen(tree))
+    yield from about(
+        "tree", chain(_on_fixed_chances(tree, inputs), _on_early_costs(tree), _on_those_seen(tree))
+    )
 
 
 def notes_on_tree(tree: TreeModel, settings: Settings, inputs: Inputs) -> Iterator[str]:
@@ -33,6 +37,8 @@ def notes_on_tree(tree: TreeModel, settings: Settings, inputs: Inputs) -> Iterat
             f"No {unit} count for the {duration(tree.duration)} before the model begins. Give them to the "
             "branches if the arms differ in that time, or if some patients die in it."
         )
+    if settings.cohort and tree.shape.tree.draws and settings.cohort != settings.cohort.without("draws"):
+        yield "The tree has its own number of draws, so the Markov model's is not used."
     entered = {branch.state for branch in tree.shape.branches}
     if settings.model.start_state and entered != {settings.model.start_state}:
         yield "The tree says where patients start, so the starting state is not used for its results."
@@ -56,6 +62,45 @@ def _on_mixed_measures(tree: TreeModel, by_qalys: bool) -> Iterator[Finding]:
         yield Finding(
             f"The arms are compared by {unit}, to which the {rest} of {listing(lacking)} add nothing. Give "
             f"those paths their {unit} too, or 0.",
+            setting="tree.branches",
+        )
+
+
+def _on_fixed_chances(tree: TreeModel, inputs: Inputs) -> Iterator[Finding]:
+    """A formula does not give way as a typed probability does, so beside one an input may have no room."""
+    rollback, stuck, nodes = tree.rollback, dict[str, None](), dict[str, None]()
+    for node, some in tree.shape.leaving.items():
+        numbers = [rollback.numbers.get((at, "probability")) for at in some]
+        names = {name for one in numbers if one and one.formula for name in one.formula.names}
+        if not (names and all(numbers)):
+            continue
+        named = (one for one in inputs.named.inputs if one.id.name in names)
+        for one in (*named, *(Parameter.of([one]) for one in numbers if one and not one.formula)):
+            if rollback.at(one.at(one.value * np.array([0.99, 1.01]))).chances(node)[1].all():
+                stuck[f'"{one.label}"'] = nodes[node] = None
+    if stuck:
+        yield Finding(
+            f"The sensitivity analysis cannot vary {listing(stuck)}, since the branches from "
+            f"{listing(nodes)} would no longer add up to 1. So it may miss what would change the answer. Let "
+            "one branch there take the rest.",
+            setting="tree.branches",
+        )
+
+
+def _on_early_costs(tree: TreeModel) -> Iterator[Finding]:
+    """A branch does not take its time from those before it."""
+    shape, early = tree.shape, list[str]()
+    is_reached_at_once = set(tree.arms)
+    for node in tree.rollback.order:
+        for at in (at for at in shape.leaving[node] if not shape.branches[at].time):
+            if node in is_reached_at_once:
+                is_reached_at_once.add(shape.branches[at].to)
+            elif at in tree.costs:
+                early.append(shape.label(at))
+    if early:
+        yield Finding(
+            f"With no time, the cost of {listing(early)} is paid at once and not discounted, though it comes "
+            "after a branch that has a later time. Give it a time too, or put it on an earlier branch.",
             setting="tree.branches",
         )
 

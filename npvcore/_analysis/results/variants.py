@@ -75,6 +75,7 @@ def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
         varied.warnings += [*on_another_cycle(main, settings), *on_parted_draws(main, settings), *undrawn]
         if not scenario.replace and settings == base:
             varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
+        varied.warnings += _on_another_measure(analysis, varied)
         named = varied.inputs.named
         given = {**(scenario.parameters or {}), **(scenario.tables or {})}
         if not scenario.replace and (idle := sorted(given.keys() & {*named.unused, *named.unused_tables})):
@@ -83,6 +84,23 @@ def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
 
     for name, scenario in main.scenarios.items():
         yield _attempt(name, run, name, scenario)
+
+
+def _on_another_measure(main: Analysis, varied: Analysis) -> Iterator[Finding]:
+    """The verdict weighs every scenario by the main analysis's measure of health."""
+    usual, own = (
+        "costs alone" if one.compares_costs_alone else "QALYs" if one.inputs.effect_row == 1 else "life-years"
+        for one in (main, varied)
+    )
+    if own == usual:
+        return
+    is_lacking = not (varied.has_qalys if usual == "QALYs" else varied.has_life_years)
+    if varied.tree and varied.tree.is_alone and is_lacking and "costs alone" not in (usual, own):
+        raise InputError(f"The arms are compared by {usual}, and no branch has {usual} here. Give them some.")
+    yield Finding(
+        f"This scenario compares the arms by {own}, and the main analysis by {usual}. So its results are not "
+        "on the same scale, and the verdict does not weigh them as they are. Give both the same measure."
+    )
 
 
 def _with_distributions(main: Analysis, settings: Settings) -> tuple[Settings, list[Finding]]:

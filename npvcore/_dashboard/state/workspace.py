@@ -239,7 +239,10 @@ class Workspace(Work):
         if self.unfinished:  # It had no table of inputs, so only the labels that are still there stay.
             kept = {one.label: one.label for one in table}
             return settings.replaced(decision=settings.decision.with_inputs(kept.get))
-        labels = new_labels(before, table)
+        labels, earlier = new_labels(before, table), self.settings.decision
+        for label in labels.keys() - set().union(*earlier.groups.values(), *earlier.two_way):
+            if labels[label] == f"{label} (model)":  # It can only have come in with a renamed branch.
+                labels[label] = f"{label} (tree)"
         return settings.replaced(decision=settings.decision.with_inputs(lambda old: labels.get(old, old)))
 
     def change(self, **sections: Mapping[str, Any]) -> None:
