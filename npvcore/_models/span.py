@@ -43,10 +43,14 @@ class Span:
         return "a lifetime" if self.is_for_life else duration(self.horizon)
 
     @property
+    def in_all(self) -> str:
+        """With any tree's duration."""
+        return self.in_words if self.is_for_life else duration(self.begins + self.horizon)
+
+    @property
     def over(self) -> str:
         """As in " over 5 years", or nothing."""
-        length = self.in_words if self.is_for_life else duration(self.begins + self.horizon)
-        return f" over {length}" * self.has_horizon
+        return f" over {self.in_all}" * self.has_horizon
 
     @property
     def horizons(self) -> Floats:

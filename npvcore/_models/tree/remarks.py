@@ -21,7 +21,7 @@ def remarks(
     tree = rollback.shape.tree
     yield from _on_the_horizon(settings, behind, tree, are_serious)
     unused = [name for arm, name in enumerate(behind.arms) if arm not in rollback.ends.arms]
-    # An external comparator is there only to be compared, and the verdict describes it.
+    # An external comparator is there only to be compared.
     if unused and are_serious == any(arm.name in unused for arm in settings.outside_arms):
         text = f"No branch leads into {listing(unused)}, which so has no part in the results."
         yield Finding(text + " Choose it as the model's arm at an end of the tree." * are_serious)

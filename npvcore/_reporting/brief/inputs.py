@@ -60,7 +60,7 @@ def inputs_table(said: Wording) -> Table:
         "After follow-up": " ".join(_past_the_data(analysis)),
     }
     rows = {name: text for name, text in rows.items() if text}
-    title = f"The result counts {span.in_words}, with" if span.has_horizon else "The result rests on"
+    title = f"The result counts {span.in_all}, with" if span.has_horizon else "The result rests on"
     title += " these inputs"
     if price and not has_threshold:
         title = f"The answer assumes a price of {price.now_in_words}{price.per}"
