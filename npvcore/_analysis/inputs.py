@@ -17,7 +17,7 @@ from npvcore._models.interface import Builder, DecisionModel, rates_of
 from npvcore._models.tree.model import TreeModel, behind
 from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import DRAWS, drawn, seeded
-from npvcore._parameters.named import Named
+from npvcore._parameters.named import Named, key_of
 from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, by_name, twice
 from npvcore._settings.decision import Decision, Id, Variation
 from npvcore._settings.parsing import as_dict
@@ -86,6 +86,9 @@ class Inputs:
         """Whether it is of health alone, while costs alone are compared."""
         of_health = ("missing_shift", "effect_discount_rate", "branch_qaly", "branch_life_years")
         id = parameter.id
+        if self.compares_costs_alone and id.kind == "parameter":
+            keys = set(map(key_of, self.named.uses(str(id.name))))
+            return bool(keys) and keys <= {"utilities", "utility", "qaly", "life_years"}
         return self.compares_costs_alone and (
             id.kind.endswith("utility") or bool({id.kind, id.key} & set(of_health))
         )

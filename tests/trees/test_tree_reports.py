@@ -164,7 +164,9 @@ def test_the_briefs_survival_chart_is_of_the_arms_that_its_title_names():
 
 
 def test_a_brief_on_costs_alone_says_whose_saving_it_is_and_nothing_of_health():
-    brief = Brief.of(npvcore.demo("kidney-model").revised(decision={"effect": "none"})._analysis)
+    results = npvcore.demo("kidney-model").revised(decision={"effect": "none"})
+    varied, brief = set(results.table("tornado").Parameter), Brief.of(results._analysis)
+    assert "pack_price" in varied and not varied & {"u_mild", "loss_severe"}
     assert brief.whom.startswith("Usual care vs New drug") and brief.figures[2].label == "Saving"
     said = " ".join([*brief.assumed, *brief.cautions, *(text for _, text in brief.inputs.rows())])
     assert re.findall("effects|utilit", said, re.I) == []
