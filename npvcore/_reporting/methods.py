@@ -10,7 +10,7 @@ from npvcore._parameters.extents import changes_with_time
 from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.exhibits.information import affected
-from npvcore._reporting.exhibits.prices import discounting
+from npvcore._reporting.exhibits.prices import as_discounted
 from npvcore._reporting.exhibits.severity import general_population
 from npvcore._reporting.table import Column, Table
 from npvcore._words import duration, in_a_row, in_digits, money
@@ -40,8 +40,8 @@ def methods_paragraph(analysis: Analysis) -> str:
     description, valuation = analysis.description, analysis.settings.valuation
     sentences = description.structure()
     sentences += [f"The horizon is {duration(analysis.horizon)}."] * analysis.span.has_horizon
-    sentences.append(discounting(valuation, analysis.compares_costs_alone))
-    if valuation.given_discount_rate is None:
+    sentences.append(as_discounted(analysis))
+    if valuation.given_discount_rate is None and analysis.inputs.last_time:
         sentences.append("No discount rate was chosen, so that is the default.")
     sentences += [*description.estimation(), *_formulas(analysis)]
     if analysis.sampled.is_certain:

@@ -3,11 +3,14 @@
 import markov_workspace
 import pytest
 
+from npvcore._analysis.verdict.reasons import Reasons
+from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._dashboard.forms.tree import cards
 from npvcore._dashboard.state import opening, questions, scenarios, tree_edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import boxes
 from npvcore._errors import InputError
+from npvcore._reporting.exhibits.prices import as_discounted
 from npvcore._reporting.style import Style
 from npvcore._settings.parsing import remedied
 
@@ -154,6 +157,19 @@ def test_a_budget_follows_its_arm_while_it_is_off_and_lets_the_reference_be_dele
     assert "the budget's shares of Operate" in questions.pending(workspace).lost
     questions.answer(workspace, "Delete Wait")
     assert costs(workspace) == [95]
+
+
+def test_a_branchs_cost_is_not_called_the_arms_nor_discounted_without_a_time():
+    workspace = drawn()
+    boxes.enter(workspace, 0, "cost", "")
+    boxes.enter(workspace, 4, "cost", "3000")
+    boxes.enter(workspace, 5, "cost", "300")
+    assert costs(workspace) == [200, 620]
+    said = Reasons(Verdict.of(workspace.analysis)).break_even
+    assert "would not be the cheapest even at no cost on Treat → " in said
+    assert "nothing is discounted" in as_discounted(workspace.analysis)
+    boxes.enter(workspace, 5, "time", "2")
+    assert "discounted at 3%" in as_discounted(workspace.analysis)
 
 
 def test_tables_have_pence_throughout_if_all_arms_cost_little():

@@ -104,6 +104,12 @@ class Price:
         return self.break_even > 0 or not self.is_typed
 
     @property
+    def if_free(self) -> str:
+        """Without the cost of a branch that only some pass, an arm is not free."""
+        is_of_some = self.per.startswith((" per “", " on "))
+        return f"at no cost{self.per}" if is_of_some else "if it were free"
+
+    @property
     def now_in_words(self) -> str:
         return exact_money(self.now, self.currency)
 

@@ -210,7 +210,7 @@ class Reasons:
         if not price.is_typed:
             return f"{name} would be {good} if it cost {limit} less a patient."
         if not price.can_change_the_answer:
-            return f"{name} would not be {good} even if it were free."
+            return f"{name} would not be {good} even {price.if_free}."
         return f"{name} would be {good} at {limit}{price.per}, against {price.now_in_words} now."
 
     @property
@@ -246,7 +246,7 @@ class Reasons:
         return (
             f"It would be at {limit}."
             if price.can_change_the_answer
-            else "It would not be even if it were free."
+            else f"It would not be even {price.if_free}."
         )
 
     @property

@@ -16,7 +16,7 @@ from npvcore._formulas.formula import formula_of
 from npvcore._models.tree.model import behind
 from npvcore._parameters.extents import Extents
 from npvcore._parameters.valuation import items_of
-from npvcore._reporting.exhibits.prices import discounting, item_amount, when_due
+from npvcore._reporting.exhibits.prices import as_discounted, item_amount, when_due
 from npvcore._reporting.table import Column, Table
 from npvcore._settings.schema import Item
 from npvcore._words import (
@@ -54,9 +54,11 @@ def inputs_table(said: Wording) -> Table:
         "Quality of life (utility)": _utilities(verdict),
         "Threshold": (threshold + _DEFAULT * ("threshold" in verdict.defaults)) * has_threshold,
         "Time counted" if span.has_horizon else "Discounting": f"{counted}. " * span.has_horizon
-        + discounting(analysis.settings.valuation, analysis.compares_costs_alone)
-        + " So what comes later counts for less." * bool(analysis.settings.valuation.discount_rate)
-        + _DEFAULT.replace("This", "The rate") * ("discount_rate" in verdict.defaults),
+        + as_discounted(analysis)
+        + " So what comes later counts for less."
+        * bool(analysis.settings.valuation.discount_rate and analysis.inputs.last_time)
+        + _DEFAULT.replace("This", "The rate")
+        * bool("discount_rate" in verdict.defaults and analysis.inputs.last_time),
         "After follow-up": " ".join(_past_the_data(analysis)),
     }
     rows = {name: text for name, text in rows.items() if text}

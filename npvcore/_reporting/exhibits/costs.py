@@ -20,7 +20,7 @@ from npvcore._reporting.exhibits.exhibit import (
     exhibit,
     headline_pair,
 )
-from npvcore._reporting.exhibits.prices import discounting
+from npvcore._reporting.exhibits.prices import as_discounted
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._valuation.uncertainty import Estimate
@@ -70,7 +70,7 @@ def outcomes_table(analysis: Analysis) -> Table:
         *health_columns(analysis, *health),
     ]
     over = "up to the horizon" if analysis.span.has_horizon else "over all paths"
-    note = f"Means {over}. {discounting(analysis.settings.valuation, analysis.compares_costs_alone)}"
+    note = f"Means {over}. {as_discounted(analysis)}"
     return Table(f"Cost{' and health' * (not analysis.compares_costs_alone)} per patient", columns, note)
 
 

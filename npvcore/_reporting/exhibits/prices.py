@@ -23,6 +23,12 @@ from npvcore._words import duration, exact_money, in_a_row, in_digits, money, pe
 SCHEDULE = Need(lambda analysis: analysis.settings.valuation.schedule)
 
 
+def as_discounted(analysis: Analysis) -> str:
+    if not analysis.inputs.last_time:
+        return "No branch has a time, so nothing is discounted."
+    return discounting(analysis.settings.valuation, analysis.compares_costs_alone)
+
+
 def discounting(valuation: Valuation, costs_alone: bool = False) -> str:
     """Every rate, in the words of all reports and pages."""
     cost, effect = valuation.discount_rate, None if costs_alone else valuation.effect_discount_rate
