@@ -182,6 +182,12 @@ def test_the_price_is_a_cost_that_all_of_the_arm_pay():
     assert price["break_even"] == pytest.approx(20_000 * 0.25 - 0.25 * 4000)
 
 
+def test_an_amount_that_is_typed_twice_says_which_of_the_two_moves():
+    price = run(tree=operation(1000, 1000), decision={"threshold": 20_000})["verdict"]["price"]
+    assert price["per"].endswith("” alone)")
+    assert price["break_even"] == pytest.approx(20_000 * 0.25 - 0.25 * 1000)
+
+
 def test_a_price_that_some_pay_later_is_for_each_of_them():
     keys = {"discount_rate": 0.05, "compounding": "annual", "decision": {"threshold": 20_000}}
     price = run(tree=operation(0, time=2), **keys)["verdict"]["price"]

@@ -28,6 +28,7 @@ def branch_prices(analysis: Analysis) -> Iterator[Parameter]:
     """Those that one arm alone pays. One name is one price, and so is one amount on all a node's branches.
 
     Where only some patients pay it, a sum of things is no price, nor an amount that another arm has too.
+    An amount that the arm pays again may or may not be the same thing, so the price says where it is.
     """
     if (tree := analysis.tree) is None:
         return
@@ -49,7 +50,10 @@ def branch_prices(analysis: Analysis) -> Iterator[Parameter]:
         is_for_all = bool(np.isclose(times.sum(), 1, rtol=1e-9, atol=0))
         is_common = any(one.value == first.value and paid[at][times == 0].any() for at, one in costs.items())
         if is_for_all or isinstance(name, str) or not (first.formula or is_common):
-            first = replace(first, per=FOR_ALL if is_for_all else _where(tree, some))
+            others = (at for at, one in costs.items() if at not in some and one.value == first.value)
+            is_repeated = any(paid[at] @ times and not paid[at][times == 0].any() for at in others)
+            alone = f" (at “{tree.shape.branches[some[0]].to}” alone)" * (is_repeated and len(some) == 1)
+            first = replace(first, per=FOR_ALL + alone if is_for_all else _where(tree, some))
             yield Parameter.of([first, *(costs[at] for at in some[1:])])
 
 

@@ -147,7 +147,7 @@ def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True)
 def _is_for_some(analysis: Analysis, row: BreakEven) -> bool:
     """Whether a tree leads some of the arm's patients past it."""
     if (arm := row.parameter.id.arm) is None:
-        return row.parameter.per != FOR_ALL
+        return not row.parameter.per.startswith(FOR_ALL)
     return bool(analysis.shares[row.arm, analysis.model_arms.index(arm)] < 1 - 1e-9)
 
 

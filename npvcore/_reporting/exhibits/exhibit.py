@@ -34,7 +34,6 @@ HEALTH = Need(
     "This weighs health against cost, and costs alone are compared. Choose a measure of health in "
     "decision.effect, or give a tree's branches some health.",
 )
-COSTS_ALONE = Need(lambda analysis: analysis.compares_costs_alone)
 CURVES = Need(
     lambda analysis: analysis.curves_from is not None,
     "Nothing is extrapolated. Call extrapolated() on the results.",

@@ -18,7 +18,7 @@ _LIVE = "Live workbook"
 _REPORTS = {
     "For those who decide": (
         (".pptx", True, "Short deck", "At most ten slides, ready to present."),
-        (".html", True, "Two-page brief", "The same, to print or send."),
+        (".html", True, "Two-page brief", "The same, to print or send. A large tree adds a page."),
     ),
     "For those who check": (
         (".html", False, "Web page", "One file that works offline and prints well."),
