@@ -191,6 +191,8 @@ def test_a_tree_of_one_branch_is_the_trial_with_its_errors(seed):
         with suppress(npvcore.InputError):
             plain = case.with_keys(model={"start_state": state}).run()._analysis
             break
+    if "waning" in case.settings.get("extrapolation", {}):  # The reference is now an arm of the tree.
+        case = case.with_keys(extrapolation={"wanes_to": plain.settings.extrapolation.wanes_to or "Usual"})
     if Dice(seed, 43).chance(0.5):
         case = case.with_keys(model={"start_state": None})
     else:
