@@ -79,6 +79,8 @@ class Analysis:
         self.has_qalys = self.inputs.has_qalys and not self.compares_costs_alone
         self.has_life_years = self.inputs.has_life_years and not self.compares_costs_alone
         """Whether there are any to show. A tree alone may lack either."""
+        self.shows_qalys = self.has_qalys or (self.has_life_years and model.states is not None)
+        """In states with no utility, every year counts as a QALY."""
         self.warnings: list[Finding] = []
 
     @classmethod
@@ -318,5 +320,5 @@ class Analysis:
         for name in settings.checks.ignore if self.has_records else ():
             self.records.histories.cells.table.find(name, "checks.ignore")
         self.inputs.refuse_unfit()
-        longest = self.horizon + (self.tree.duration if self.tree else 0) if self.span.has_horizon else np.inf
+        longest = self.span.begins + self.horizon if self.span.has_horizon else np.inf
         refuse_unfit_budget(settings.budget, self.arms, self.reference, longest)

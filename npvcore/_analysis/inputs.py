@@ -82,6 +82,9 @@ class Inputs:
             every.append(replace(parameter, label=label) if seen[parameter.label] > 1 else parameter)
         return every
 
+    def counted(self, parameters: Iterable[Parameter]) -> list[Parameter]:
+        return [one for one in parameters if not self.is_left_out(one)]
+
     def is_left_out(self, parameter: Parameter) -> bool:
         """Whether it is of health alone, while costs alone are compared."""
         of_health = ("missing_shift", "effect_discount_rate", "branch_qaly", "branch_life_years")

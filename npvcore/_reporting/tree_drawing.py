@@ -13,6 +13,7 @@ from npvcore._analysis.results.rollback import RolledBack
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._arrays import Floats
 from npvcore._reporting.drawing import Point
+from npvcore._reporting.exhibits.decision import best_title
 from npvcore._reporting.exhibits.tree import (
     EFFECTS,
     amount,
@@ -22,7 +23,7 @@ from npvcore._reporting.exhibits.tree import (
     in_percent,
     on_the_figures,
 )
-from npvcore._words import capitalised, in_a_row, in_digits, period_in_words
+from npvcore._words import in_a_row, in_digits, period_in_words
 
 SIZE, LINE, RADIUS = 11, 13, 5
 Kind = Literal["decision", "chance", "end", "elsewhere"]
@@ -148,7 +149,7 @@ class TreePicture:
                 twig = _Twig(placed.node, "chance", worth=worth(rolled.nodes[placed.node][arm]))
                 if placed.parent is None or placed.branch is None:
                     is_best = self.verdict.is_decision and arm in self.verdict.equals
-                    twig.merit = capitalised(self.verdict.appraisal.merit.removeprefix("the ")) * is_best
+                    twig.merit = best_title(self.verdict.appraisal) * is_best
                     yield twig
                 else:
                     twig.typed, twig.worth = tuple(typed(placed.branch)), () if is_lean else twig.worth

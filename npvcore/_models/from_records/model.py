@@ -114,7 +114,7 @@ class RecordsModel:
         return model
 
     def known_until(self, start: Start | None = None) -> Floats:
-        if start is None or start == Start():
+        if start is None:
             return self._route.max_horizon
         knows = self._priced.knows(start)
         if not knows.any():

@@ -184,7 +184,10 @@ class TreeBeforeRecords(TreeModel):
         return found.without_inputs().widened(departures, scores)
 
     def _sources(self, rates: Rates, of_ratios: Scores | None) -> tuple[Floats, Rolled, Scores]:
-        """Uncorrelated sources that give the draws of the tree, and of any external comparators' ratios.
+        return self._memo.get(("sources", rates, of_ratios), lambda: self._uncorrelated(rates, of_ratios))
+
+    def _uncorrelated(self, rates: Rates, of_ratios: Scores | None) -> tuple[Floats, Rolled, Scores]:
+        """Sources that give the draws of the tree, and of any external comparators' ratios.
 
         For each come how far it moves the ratios' scores, and how far the tree; and then the draws of all.
         """

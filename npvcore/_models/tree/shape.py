@@ -6,7 +6,6 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from npvcore import _limits
-from npvcore._core.diagram import arrow_label
 from npvcore._errors import Finding, Remedy, listing, refusal
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.tree import DecisionTree
@@ -56,7 +55,7 @@ class Shape:
         """The branches that lead to an end."""
 
     def label(self, branch: int) -> str:
-        return arrow_label(self.branches[branch].origin, self.branches[branch].to)
+        return self.branches[branch].label
 
     def in_order(self) -> list[str]:
         """The nodes, each before all that it leads to."""

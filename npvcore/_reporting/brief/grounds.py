@@ -70,8 +70,7 @@ def cautions(said: Wording) -> list[str]:
 
 
 def _of_the_model(analysis: Analysis) -> list[Parameter]:
-    every = (*analysis.model.parameters, *analysis.inputs.named.inputs)
-    return [one for one in every if not analysis.inputs.is_left_out(one)]
+    return analysis.inputs.counted([*analysis.model.parameters, *analysis.inputs.named.inputs])
 
 
 def _with_value(number: Parameter, analysis: Analysis) -> str:
@@ -102,14 +101,14 @@ def assumed(analysis: Analysis) -> list[str]:
 
 
 def _on_exact_prices(analysis: Analysis) -> list[str]:
-    typed = [one for one in analysis.inputs.typed_prices if not analysis.inputs.is_left_out(one)]
+    typed = analysis.inputs.counted(analysis.inputs.typed_prices)
     kinds = " and ".join(dict.fromkeys("prices" if one.unit == "money" else "utilities" for one in typed))
     following = [one for one in following_drawn(analysis) if one in typed]
     if not typed:
         return []
     if len(following) == len(typed):
         return [f"The intervals allow for error in all the set {kinds}."]
-    uncertain = [one for one in analysis.inputs.uncertain_prices if not analysis.inputs.is_left_out(one)]
+    uncertain = analysis.inputs.counted(analysis.inputs.uncertain_prices)
     names = [f"the {lowered(one.plain)}" for one in (*uncertain, *following)]
     but = f", apart from {in_a_row(names) if len(names) <= 2 else spelled(len(names), 'amount')}"
     return [f"The intervals take the set {kinds} as exact{but if names else ''}."]

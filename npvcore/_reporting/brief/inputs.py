@@ -44,7 +44,7 @@ def inputs_table(said: Wording) -> Table:
     if said.weighting:
         threshold += f" That is {said.weighting}."
     span, has_threshold = analysis.span, verdict.is_decision and not said.cost_decides
-    delay = analysis.tree.duration if analysis.tree else 0
+    delay = span.begins
     counted = capitalised(span.in_words) + f", after the tree's {period_in_words(delay)}" * bool(delay)
     rows = {
         f"Price of {analysis.arms[price.arm] if price else ''}": _price(price, analysis) if price else "",

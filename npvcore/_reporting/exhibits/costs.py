@@ -50,9 +50,9 @@ _NO_TREE = Need(
 
 
 def health_columns(analysis: Analysis, qalys: Estimate, life_years: Estimate) -> list[Column]:
-    """Those that there are. In states with no utility, every year counts as a QALY."""
-    has_qalys = analysis.has_qalys or (analysis.has_life_years and analysis.model.states is not None)
-    return [Column("QALYs", qalys)] * has_qalys + [Column("Life-years", life_years)] * analysis.has_life_years
+    """Those that there are."""
+    columns = [Column("QALYs", qalys)] * analysis.shows_qalys
+    return columns + [Column("Life-years", life_years)] * analysis.has_life_years
 
 
 @exhibit()
@@ -113,7 +113,7 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
     extent = float(np.minimum(every, 0).sum(axis=2).min()), float(np.maximum(every, 0).sum(axis=2).max())
     y = replace(style.money_axis("Discounted cost so far"), range=(1.03 * extent[0], 1.03 * extent[1] or 1))
     title = "Cost adding up" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
-    begins = analysis.tree.duration if analysis.tree else 0.0
+    begins = analysis.span.begins
     rules = [replace(rule, at=rule.at + begins * style.per_year) for rule in style.end_of_data]
     note = f"Time counts from the root of the tree, and the model begins at {period_in_words(begins)}."
     note *= bool(begins)

@@ -41,7 +41,7 @@ class _Input(NamedTuple):
 @exhibit()
 def inputs_table(analysis: Analysis, in_full: bool = False) -> Table:
     """Every number that was typed. ``in_full``, an input's meaning and unit have columns of their own."""
-    counted = (one for one in analysis.inputs.table if not analysis.inputs.is_left_out(one))
+    counted = analysis.inputs.counted(analysis.inputs.table)
     rows = [row for parameter in counted for row in _rows(analysis, parameter)]
     rows += _unvaried(analysis.settings, bool(analysis.tree))
     if in_full:

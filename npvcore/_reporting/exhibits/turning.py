@@ -26,7 +26,7 @@ _REFUSED = "Not possible"
 def turning_table(appraisal: Appraisal) -> Table:
     """First the inputs whose turning value is nearest, for the width of their range."""
     inputs = appraisal.analysis.inputs
-    table = [one for one in inputs.table if not inputs.is_left_out(one)]
+    table = inputs.counted(inputs.table)
     turns = turning_values(appraisal, table)
     values = np.array([turn.value if turn else np.nan for turn in turns])
     reach = np.array([_reach(parameter, value) for parameter, value in zip(table, values, strict=True)])

@@ -50,7 +50,7 @@ class Inputs:
         self.book = sheet.book
         self._analysis = analysis
         self._valuation = analysis.settings.valuation
-        self._table = {one.id: one for one in analysis.inputs.table if not analysis.inputs.is_left_out(one)}
+        self._table = {one.id: one for one in analysis.inputs.counted(analysis.inputs.table)}
         self._live = None if live is None else {number.place for number in live}
         self._formulas = {place: following_formula(amount) for place, amount in analysis.settings.formulas}
         self._cells: dict[Id, Term] = {}
@@ -288,7 +288,7 @@ class Inputs:
         begin_section(
             self._sheet, f"Prices ({self._valuation.currency})" + " and utilities" * bool(utilities)
         )
-        counted = (one for one in analysis.inputs.typed_prices if not analysis.inputs.is_left_out(one))
+        counted = analysis.inputs.counted(analysis.inputs.typed_prices)
         worked = [one.id for one in counted if one.formula and not one.id.line]
         for id in dict.fromkeys([*shared, *(id for id in self._table if id.is_price), *worked]):
             follows = None if id.line or self._own(id) is not None else self._cells.get(id._replace(arm=None))

@@ -20,9 +20,8 @@ class Worth(NamedTuple):
 
 
 def payoffs_shown(analysis: Analysis) -> list[str]:
-    """As a tree's branches call them. With states and no utilities, the QALYs are the life-years."""
-    has_qalys = analysis.has_qalys or bool(analysis.diagram.states and analysis.has_life_years)
-    return ["cost", *["qaly"] * has_qalys, *["life_years"] * analysis.has_life_years]
+    """As a tree's branches call them."""
+    return ["cost", *["qaly"] * analysis.shows_qalys, *["life_years"] * analysis.has_life_years]
 
 
 def stream_labels(analysis: Analysis, inputs: Inputs) -> list[str]:

@@ -21,7 +21,7 @@ _BOXES = {
 
 
 def inputs_table(workspace: Workspace, analysis: Analysis) -> None:
-    table = [one for one in analysis.inputs.table if not analysis.inputs.is_left_out(one)]
+    table = analysis.inputs.counted(analysis.inputs.table)
 
     def box_for(row: grid.Row) -> controls.Box:
         return _BOXES.get(row["unit"], controls.RATIO)
