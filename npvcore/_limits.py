@@ -8,6 +8,7 @@ STATES = 50
 ARMS = 20
 LEVELS = 50
 CATEGORIES = 50
+ITEMS = 1_000
 FILE_BYTES = 2_000_000_000
 CELLS = 1_000_000_000
 """Patients of one arm times the streams and states that get a standard error."""

@@ -13,7 +13,7 @@ from npvcore._analysis.measured_inputs import measured_utilities
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.memo import Memo
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
-from npvcore._models.interface import Builder, DecisionModel, rates_of
+from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
 from npvcore._models.tree.model import TreeModel, behind
 from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import DRAWS, drawn, seeded
@@ -115,7 +115,9 @@ class Inputs:
 
     @cached_property
     def typed_prices(self) -> list[Parameter]:
-        return of_valuation.typed_prices(self._valuation, self._model.layout.diagram)
+        records = records_of(self._model)
+        in_use = records.pricing.unit_costs.in_use.values() if records else ()
+        return of_valuation.typed_prices(self._valuation, self._model.layout.diagram, in_use)
 
     @cached_property
     def given(self) -> list[Parameter]:

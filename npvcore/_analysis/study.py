@@ -6,18 +6,19 @@ from dataclasses import replace
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.memo import Memo
+from npvcore._data.eq5d.value_sets import VALUE_SETS, ValueSet
 from npvcore._data.files.combining import stacked, with_derived
 from npvcore._data.files.file import File
 from npvcore._data.files.reading import read_table, sheets_of
 from npvcore._data.files.table import Sheet, Table
 from npvcore._data.histories.loading import load
 from npvcore._data.life_tables.files import LifeTables
-from npvcore._errors import InputError
+from npvcore._errors import InputError, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.data import Data
-from npvcore._settings.schema import Settings, Valuation
+from npvcore._settings.schema import Settings
 
 _OF_A_TABLE = ("sheet", "more_sheets", "encoding", "sums", "joined", "blank_codes", "decimal")
 
@@ -118,16 +119,24 @@ class Study:
         data = settings.data
         # In a table of visits, a model of the scores also says how long a survivor is followed.
         is_modelled = data.layout == "visits" and settings.valuation.measured_utilities == "model"
-        valuation = Valuation(measured_utilities="model" if is_modelled else None)
+        read = ["measured_utilities"] * is_modelled + ["price_year", "price_index"] * data.inflate_bills
+        valuation, value_set = settings.valuation.only(*read), self.value_set(settings)
         settings = Settings(
             data=data.without("accrual"), diagram=settings.diagram.without("positions"), valuation=valuation
         )
 
         def compute() -> Cohort:
-            histories, account = load(self.table(data), self.ledgers(data), settings, self.scores_table(data))
-            return Cohort(histories, account, self._memo)
+            found = load(self.table(data), self.ledgers(data), settings, self.scores_table(data), value_set)
+            return Cohort(*found, self._memo)
 
-        return self._memo.get(("cohort", self.ledger, self.scores, settings), compute)
+        return self._memo.get(("cohort", self.ledger, self.scores, settings, value_set), compute)
+
+    def value_set(self, settings: Settings) -> ValueSet | None:
+        if (name := settings.valuation.value_set) is None or not settings.data.has_answers:
+            return None
+        if name.casefold() not in VALUE_SETS:
+            raise unknown_name("value set", name, list(VALUE_SETS), "valuation.value_set")
+        return VALUE_SETS[name.casefold()]
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:
         return Analysis.of(

@@ -25,6 +25,7 @@ from npvcore._models.tree.before_records import TreeBeforeRecords
 from npvcore._models.tree.model import TreeModel
 from npvcore._models.tree.shape import Shape
 from npvcore._settings.schema import Settings
+from npvcore._valuation.unit_costs import UnitCosts
 
 Patients = Cohort | Callable[[Settings], Cohort] | Memo
 """Some patients, or files that are read as the settings say; or with none, a memo to keep traces in."""
@@ -94,14 +95,15 @@ def _plain(
         kind = MeanOfDraws if settings.decision.basis == "draws" and not settings.tree else MarkovModel
         return kind(settings, life_tables, patients)
     cohort = patients if isinstance(patients, Cohort) else patients(settings)
-    cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
+    unit_costs = UnitCosts(settings.valuation, cohort.histories.categories, cohort.histories.items)
+    cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model, unit_costs.worth)
     settings = _starting(settings, cohort, [state] if state else settings.entered(cohort.diagram.living))
     refuse_unfit_arms(settings, cohort.arms)
     table = life_tables.table(settings.population) if settings.extrapolation else None
     general = MatchedPopulation.of(cohort, settings.model, settings.population, table, settings.begins)
     lifetime = Lifetime.of(cohort, settings, general)
     horizon = settings.valuation.horizon or (lifetime.horizon if lifetime else None)
-    pricing = Pricing.of(cohort, settings)
+    pricing = Pricing.of(cohort, settings, unit_costs)
     try:
         records = Records(pricing, settings.model, horizon, general, lifetime, life_tables)
     except InputError as error:

@@ -1,10 +1,11 @@
 """The inputs in ``[valuation]``: prices, utilities, discount rates and the horizon."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
 from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._data.files.cells import name_key
 from npvcore._errors import unknown_name
 from npvcore._formulas.formula import following_formula
 from npvcore._parameters.parameter import Number, Parameter, Place, Range
@@ -17,8 +18,11 @@ _UTILITIES = (-10.0, 10.0)
 Table = TypeVar("Table", bound=ArmPrices)
 
 
-def typed_prices(valuation: Valuation, diagram: Diagram) -> list[Parameter]:
-    """Every price and utility that is typed and can count, formulas among them."""
+def typed_prices(valuation: Valuation, diagram: Diagram, unit_costs: Iterable[int] = ()) -> list[Parameter]:
+    """Every price and utility that is typed and can count, formulas among them.
+
+    ``unit_costs`` are the positions of those that are in use.
+    """
     ids = [*_of_table(valuation, None)]
     for arm, table in valuation.arms.items():
         ids += _of_table(table, arm)
@@ -28,7 +32,18 @@ def typed_prices(valuation: Valuation, diagram: Diagram) -> list[Parameter]:
         for item in (item for item in items if _counts(getattr(item, key))):
             state = None if (item.name, item.arm) in in_any_state else item.state
             ids.append(Id(kind, key, line=item.name, state=state, arm=item.arm))
-    return [price(id, valuation, diagram) for id in dict.fromkeys(ids) if id.state not in diagram.absorbing]
+    found = [price(id, valuation, diagram) for id in dict.fromkeys(ids) if id.state not in diagram.absorbing]
+    return found + [_unit_cost(valuation, at) for at in unit_costs if _counts(valuation.unit_costs[at].cost)]
+
+
+def _unit_cost(valuation: Valuation, at: int) -> Parameter:
+    """As it is typed, in the prices of its own year."""
+    entry = valuation.unit_costs[at]
+    label, place = f"Unit cost of {entry.item}", ("valuation", "unit_costs", at, "cost")
+    number = Number(
+        Id("unit_cost", name=entry.item), float(entry.cost or 0), None, place, label, label, "money"
+    )
+    return Parameter.of([replace(number, source=entry.source, formula=following_formula(entry.cost))])
 
 
 def _counts(amount: float | None) -> bool:
@@ -50,6 +65,11 @@ def _of_table(table: ArmPrices, arm: str | None) -> Iterator[Id]:
 
 def price(id: Id, valuation: Valuation, diagram: Diagram) -> Parameter:
     """A price or a utility, typed or not. An arm with none of its own has that of all arms."""
+    if id.kind == "unit_cost":
+        names = [entry.item for entry in valuation.unit_costs]
+        for at in (at for at, name in enumerate(names) if name_key(name) == name_key(str(id.name))):
+            return _unit_cost(valuation, at)
+        raise unknown_name("unit cost", str(id.name), names, _WHERE)
     if id.line is not None:
         return _of_items(id, valuation)
     if id.to is not None:
@@ -177,11 +197,11 @@ def setting(id: Id, valuation: Valuation, longest: float, limit: float) -> Param
 def with_value(valuation: Valuation, number: Number, value: float) -> Valuation:
     """With one number changed, unchecked. A price for all arms leaves alone those that have their own."""
     id = number.id
-    if id.line is not None:
-        *_, at, key = number.place
-        items = list(valuation.schedule)
+    if id.line is not None or id.kind == "unit_cost":
+        _, listed, at, key = number.place
+        items = list(getattr(valuation, str(listed)))
         items[int(at)] = items[int(at)].replaced(**{str(key): value})
-        return valuation.replaced(schedule=tuple(items))
+        return valuation.replaced(**{str(listed): tuple(items)})
     if id.arm is None:
         return _with_amount(valuation, id, value)
     own = _with_amount(valuation.arms.get(id.arm, ArmPrices()), id, value)

@@ -79,6 +79,8 @@ def figures_json(analysis: Analysis) -> Json:
             }
         if categories := breakdown.categories(analysis):
             of_arm["categories"] = _named(analysis.records.histories.categories, categories[arm])
+        if use := breakdown.use(analysis):
+            of_arm["use"] = _named(analysis.records.pricing.unit_costs.names, use[arm])
         of_arm |= over_time[arm]
         if analysis.has_records:
             of_arm["estimators"] = _named(NAMES, breakdown.classic(analysis)[arm])

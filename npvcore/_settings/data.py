@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from npvcore._settings.section import (
     Cell,
@@ -66,11 +66,41 @@ class Recurring(Section):
         return {part: getattr(self, part) for part in ("start", "stop", "length", "cost", "status")}
 
 
+DIMENSIONS = ("mobility", "self_care", "usual_activities", "pain", "anxiety")
+"""Of EQ-5D, in its order. Each is a role, and "eq5d" is that of a profile of all five."""
+
+
+def _one_or_five(columns: tuple[str, ...]) -> tuple[str, ...]:
+    if len(columns) not in (0, 1, 5) or len(set(columns)) < len(columns):
+        raise ValueError("eq5d is one column of profiles, or five different columns in the questions' order")
+    return columns
+
+
+def _with_dimensions(columns: object) -> object:
+    if not isinstance(columns, dict) or not isinstance(listed := columns.get("eq5d"), list | tuple):
+        return columns
+    roles = DIMENSIONS if len(_one_or_five(tuple(listed))) == 5 else ("eq5d",)
+    others = {role: column for role, column in columns.items() if role != "eq5d"}
+    return others | dict(zip(roles, listed, strict=False))
+
+
+Columns = Annotated[dict[str, str], BeforeValidator(_with_dimensions)]
+
+
 class Visit(Section):
     time: Annotated[Number, Field(ge=0)]
     cost: Name | None = None
     utility: Name | None = None
     qaly: Name | None = None
+    use: dict[Name, Name] = {}
+    """The column of counts of each item."""
+    eq5d: Annotated[Titles, AfterValidator(_one_or_five)] = ()
+
+    @model_validator(mode="after")
+    def _has_one_score(self) -> Self:
+        if self.utility and self.eq5d:
+            raise ValueError("a visit has a utility or the answers to EQ-5D, and not both")
+        return self
 
 
 class SheetOfBills(Section):
@@ -84,7 +114,7 @@ class Data(Section):
     more_sheets: tuple[str, ...] = named("further sheets of the same table", ())
     layout: Layout = "sojourns"
     time_unit: TimeUnit | None = named("unit of time", None)
-    columns: dict[str, str] = named("choice of columns", {})
+    columns: Columns = named("choice of columns", {})
     sums: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
     joined: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
     labels: dict[str, Name] = {}
@@ -102,9 +132,11 @@ class Data(Section):
     more_bills: tuple[SheetOfBills, ...] = named("further sheets of bills", ())
     scores: str | None = None
     scores_sheet: str | None = named("sheet of scores", None)
-    scores_columns: dict[str, str] = named("columns of the scores", {})
+    scores_columns: Columns = named("columns of the scores", {})
     stray_scores: Literal["refuse", "exclude"] = named("scores outside follow-up", "refuse")
     visits: tuple[Visit, ...] = ()
+    use: dict[Name, Name] = named("columns of counts", {})
+    """As that of a visit, where each visit has a row."""
     visit_times: dict[Name, Annotated[Number, Field(ge=0)]] = {}
     several_rows: Literal["refuse", "merge"] = named("several rows for one patient", "refuse")
     inclusive_days: bool = False
@@ -121,6 +153,7 @@ class Data(Section):
     units: dict[Name, TimeUnit] = {}
     blank_codes: dict[Name, Annotated[tuple[Cell, ...], BeforeValidator(as_list)]] = {}
     cost_multiplier: Annotated[Number, Field(gt=0, le=1e9)] | None = named("multiplier of costs", None)
+    inflate_bills: bool = named("bringing of bills to the price year", False)
     closing: Annotated[int | float | Name, BeforeValidator(date_as_text)] | None = named(
         "close of the study", None
     )
@@ -138,6 +171,13 @@ class Data(Section):
     repeated_rows: Literal["keep", "exclude"] | None = named("exact copies of a row", None)
     """None is read as "keep", with a warning for copies among the bills and the scores."""
     declared_missing: Literal["refuse", "blank"] = named("code for a missing time", "refuse")
+
+    @property
+    def has_answers(self) -> bool:
+        """To EQ-5D."""
+        chosen = (*self.columns.items(), *self.scores_columns.items())
+        is_chosen = any(column and role.casefold() in ("eq5d", *DIMENSIONS) for role, column in chosen)
+        return is_chosen or any(visit.eq5d for visit in self.visits)
 
     @property
     def enters_by_events(self) -> bool:

@@ -29,6 +29,7 @@ ParameterKind = Literal[
     "utility",
     "line_cost",
     "line_utility",
+    "unit_cost",
     "missing_shift",
     "discount_rate",
     "effect_discount_rate",
@@ -42,6 +43,7 @@ _KEYS = {
     "utility": ("state", "arm"),
     "line_cost": ("line", "key state arm"),
     "line_utility": ("line", "key state arm"),
+    "unit_cost": ("name", ""),
     "number": ("name", ""),
 }
 """Those that each kind needs, and those that it may have."""

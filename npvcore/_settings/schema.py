@@ -1,9 +1,10 @@
 """The analysis file: its sections, and the settings of those that have no file of their own."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from npvcore._formulas.formula import Worked, as_typed
 from npvcore._formulas.scope import Scope
@@ -27,8 +28,10 @@ from npvcore._settings.section import (
     StateName,
     Utility,
     Years,
+    as_list,
     lifetime_as_none,
     named,
+    not_boolean,
     paths_as_text,
 )
 from npvcore._settings.tree import DecisionTree
@@ -105,6 +108,25 @@ class Item(Section):
         return self
 
 
+Year = Annotated[int, BeforeValidator(not_boolean), Field(ge=1900, le=2200)]
+
+
+class UnitCost(Section):
+    """What one of an item in the data costs."""
+
+    item: Name
+    cost: OrFormula[Money] | None = named("unit cost", None)
+    year: Year | None = None
+    """Of that price. With none, it is the price year's."""
+    source: str = ""
+
+
+def _of_years(index: dict[str, float]) -> dict[str, float]:
+    for year in (year for year in index if not (year.isdecimal() and 1900 <= int(year) <= 2200)):
+        raise ValueError(f'the index goes by calendar years, such as 2023, and "{year}" is none')
+    return {str(int(year)): index[year] for year in sorted(index)}
+
+
 class DiscountStep(Section):
     after: Annotated[Years, Field(gt=0)]
     rate: Rate
@@ -122,6 +144,16 @@ class Valuation(ArmPrices):
     currency: Annotated[str, Field(max_length=8)] = "$"
     arms: dict[ArmName, ArmPrices] = named("arms' own prices", {}, each="prices of {}")
     schedule: Annotated[tuple[Item, ...], Field(max_length=100)] = named("named prices", ())
+    unit_costs: Annotated[tuple[UnitCost, ...], Field(max_length=5000)] = named(
+        "unit costs", (), each="unit cost of {}"
+    )
+    price_year: Year | None = None
+    price_index: Annotated[dict[str, Annotated[Number, Field(gt=0)]], AfterValidator(_of_years)] = named(
+        "price index", {}, each="price index of {}"
+    )
+    excluded_categories: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = named("items left out", ())
+    value_set: Annotated[Name, BeforeValidator(paths_as_text)] | None = None
+    """Of EQ-5D: the name of a published one, or of a file."""
     measured_utilities: Literal["state", "state_by_arm", "curve", "model"] | None = named(
         "use of the scores", None
     )
@@ -136,6 +168,19 @@ class Valuation(ArmPrices):
     @property
     def discount_rate(self) -> float:
         return self.default_rate if self.given_discount_rate is None else self.given_discount_rate
+
+    def to_price_year(self, year: int | None) -> float:
+        """What an amount of that year is multiplied by; NaN if that is not known."""
+        if year in (None, self.price_year):
+            return 1.0
+        now, then = (self.price_index.get(str(one), math.nan) for one in (self.price_year, year))
+        return now / then
+
+    def lacking_in_index(self, years: Iterable[int]) -> list[int]:
+        """Of those years and the price year."""
+        return sorted(
+            year for year in {*years, self.price_year} if year and str(year) not in self.price_index
+        )
 
     @model_validator(mode="after")
     def _steps_are_apart(self) -> Self:

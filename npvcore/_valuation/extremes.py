@@ -39,7 +39,8 @@ class Extremes:
             alive @ np.diff(rate.annuity(edges))
             for rate in (rates.cost, rates.effect, rates.life, NO_DISCOUNT)
         ]
-        return times, annuities, np.setdiff1d(np.arange(layout.core), np.concatenate(times))
+        others = np.setdiff1d(np.arange(layout.core), np.concatenate(times))
+        return times, annuities, np.append(others, layout.free_counts)
 
     def _most(self, rows: Floats) -> Floats:
         layout, (times, annuities, others) = self.layout, self._of_times

@@ -15,6 +15,7 @@ from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.schema import ArmPrices, Item, Valuation
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.schedule import arrows_of, charges, cost_parts
+from npvcore._valuation.unit_costs import ItemPrices
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,8 @@ class Coefficients(Protocol):
 
     def categories(self, layout: QuantityLayout) -> Floats: ...
 
+    def use(self, layout: QuantityLayout) -> Floats: ...
+
 
 @dataclass(frozen=True)
 class Prices:
@@ -149,6 +152,8 @@ class Prices:
     missing_shift: float
     formulas: Sequence[FormulaPrice] = ()
     """The fields above have their values; of one that depends on time, that in the first cycle."""
+    items: ItemPrices | None = None
+    """If the data count any."""
 
     @classmethod
     def of(
@@ -233,6 +238,8 @@ class Prices:
             self.per_transition,
             1,
         )
+        if self.items:
+            self.items.add_changes(rows, layout)
         places = {part: place for place, part in enumerate(self.parts)}
         for name, window, amount in self.charges:
             if not window.is_effect:
@@ -281,7 +288,15 @@ class Prices:
         """One row for each category of bill, and a last one for the typed prices."""
         typed = self.streams(layout).sum(axis=0)
         typed[layout.initial_cost] = typed[layout.sojourn_cost] = typed[layout.transition_cost] = 0
-        return np.vstack([layout.units(layout.category_cost), typed])
+        typed[layout.category_cost] = typed[layout.free_counts] = 0
+        rows = np.vstack([layout.units(layout.category_cost), typed])
+        if self.items:
+            rows[: len(self.items.costs)] = self.items.costs[:, None] * self.items.use(layout)
+        return rows
+
+    def use(self, layout: QuantityLayout) -> Floats:
+        """One row for the count of each item in the data, which is discounted as the quantities are."""
+        return self.items.use(layout) if self.items else np.zeros((0, layout.size))
 
 
 def without_utility(valuation: Valuation, arms: Sequence[str], states: Sequence[str]) -> list[str]:

@@ -23,7 +23,8 @@ class QuantityLayout:
     schedule, and, if ``is_measured``, the QALYs in each state from measured utilities; if ``is_filled``, also
     what a shift of 1 in the filled scores adds to those. If ``has_payoffs``, the QALYs and the life-years
     that a model gives outright, for no time in any state, come next. Last are ``formulas``: prices that the
-    model itself applies, each to the quantity at some place.
+    model itself applies, each to the quantity at some place; and the discounted counts of the ``free``
+    categories, which are the items that cost nothing.
     """
 
     def __init__(
@@ -35,12 +36,15 @@ class QuantityLayout:
         is_filled: bool = False,
         has_payoffs: bool = False,
         formulas: tuple[tuple[int, Formula], ...] = (),
+        free: tuple[int, ...] = (),
     ) -> None:
         self.diagram, self.windows, self.is_measured = diagram, windows, is_measured
+        self.free = free
         states, arrows = len(diagram.states), len(diagram.arrows)
         sizes = [2, states, states, states, states, states, arrows, arrows, arrows, categories]
         self.core = sum(sizes)
         sizes += [len(windows), states * is_measured, states * is_filled, 2 * has_payoffs, len(formulas)]
+        sizes.append(len(free))
         self.size = sum(sizes)
         (
             (self.one, self.initial_cost),
@@ -58,6 +62,7 @@ class QuantityLayout:
             self.filled,
             self.payoffs,
             self.of_formulas,
+            self.free_counts,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
         self.observed_costs = np.concatenate(
             [[self.initial_cost], self.sojourn_cost, self.transition_cost, self.category_cost]

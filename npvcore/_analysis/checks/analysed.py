@@ -119,7 +119,7 @@ def _givers(analysis: Analysis) -> Iterator[Givers]:
         known, blank = account.costs_by_patient[:, patients.number]
         share *= 1 - divide(blank, known + blank)
         yield Givers(_COST, share, predictors if data.blank_costs == "model" else (), True)
-    elif account.money_used:
+    elif account.has_costs:
         yield Givers(_COST, share, records.adjusts_for, has_visits)
 
 

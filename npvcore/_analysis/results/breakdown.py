@@ -10,8 +10,9 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats, sparse_if_large
 from npvcore._models.records.classic import TermsOf, classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
+from npvcore._valuation.discounting import UNDISCOUNTED
 from npvcore._valuation.prices import Coefficients, Stream
-from npvcore._valuation.uncertainty import Estimate
+from npvcore._valuation.uncertainty import Estimate, Sampled
 
 
 def streams(analysis: Analysis) -> list[Estimate]:
@@ -29,6 +30,22 @@ def categories(analysis: Analysis) -> list[Estimate] | None:
         return _costs(analysis, arm, lambda prices: prices.categories(analysis.layout))
 
     return analysis.memo.get("categories", lambda: list(map(of_arm, range(len(analysis.arms)))))
+
+
+def use(analysis: Analysis) -> list[Estimate] | None:
+    """Each arm's mean count of each item in the data, not discounted."""
+    if not (analysis.has_records and analysis.records.histories.items):
+        return None
+    sampled, rows = _use(analysis), np.eye(analysis.records.histories.items)
+    return [sampled.costs(arm, rows, "log") for arm in range(len(analysis.arms))]
+
+
+def _use(analysis: Analysis) -> Sampled:
+    def compute() -> Sampled:
+        rows = np.array([prices.use(analysis.layout) for prices in analysis.prices])
+        return analysis.model.sampled(rows, np.array([analysis.horizon]), UNDISCOUNTED)[0]
+
+    return analysis.memo.get("use", compute)
 
 
 def classic(analysis: Analysis) -> list[Estimate]:

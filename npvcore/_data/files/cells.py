@@ -60,6 +60,11 @@ def clean_name(text: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(unicodedata.normalize("NFC", text).split()))
 
 
+def name_key(text: str) -> str:
+    """The same for names that differ in no more than their spaces and capitals."""
+    return clean_name(text).casefold()
+
+
 class Cells:
     """Reads a table's columns, settling the decimal mark and the order of dates for the whole file."""
 

@@ -65,7 +65,9 @@ class CostPlacer:
             sojourn = self._within_cover(role, position, sojourn, is_seen | (length > 0))
             unknown = self._known_only_on_completion(rows, np.isnan(sojourn), length)
             blank = np.isnan(sojourn) & ~unknown & ((length > 0) | (is_seen & (rows.arrow >= 0)))
-            costs = Costs(cells, columns[role], position, rows.patient, sojourn, rows.raw.state, length)
+            costs = Costs(
+                cells, columns[role], position, rows.patient, sojourn, rows.raw.state, length, categories
+            )
             amount, entry = self.blanks.filled(costs, blank)
             rate, undated = divide(amount, length), np.full(len(real), is_seen.all())
             accruals = Accruals(stay, rows.lo, end, rate, categories, undated, entry).take(rate != 0)
@@ -79,7 +81,7 @@ class CostPlacer:
             moved = (rows.arrow >= 0) & is_seen
             transition = self._within_cover("transition_cost", position, transition, is_seen)
             column, size = columns["transition_cost"], moved.astype(float)
-            costs = Costs(cells, column, position, rows.patient, transition, rows.arrow + 1, size)
+            costs = Costs(cells, column, position, rows.patient, transition, rows.arrow + 1, size, categories)
             amount, entry = self.blanks.filled(costs, np.isnan(transition) & moved)
             if (misplaced := ~moved & (amount != 0)).any():
                 self._source.warn(
@@ -94,7 +96,7 @@ class CostPlacer:
         """Place bills whose ends are at the ticks ``lo`` and ``hi``."""
         account, times = self._account, self._times
         account.bills += len(lo)
-        account.money_read += float(np.nansum(bills.amount))
+        account.money_read += float(bills.money.sum())
         patient = np.maximum(bills.patient, 0)
         entry, end = self._patients.entry[patient], self._covered[patient]
         instant = bills.stop - bills.start <= 2 * tolerance(bills.stop)
@@ -108,10 +110,9 @@ class CostPlacer:
         used = self._set_aside_strays(bills, is_inside(self._patients.exit[patient]), is_inside(end))
         given = np.where(used, bills.amount, np.nan)
         kind = category if bills.visit is None else bills.visit
-        costs = Costs(
-            bills.cells, bills.columns["cost"], np.arange(len(lo)), patient, given, kind, np.ones(len(lo))
-        )
-        amount, blank = self.blanks.filled(costs, np.isnan(given) & used, bills.is_cut_short)
+        each = np.arange(len(lo)), patient, given, kind, np.ones(len(lo)), category
+        costs = Costs(bills.cells, bills.columns["cost"], *each, bills)
+        amount, blank = self.blanks.filled(costs, np.isnan(given) & used)
         charges = Charges(patient, amount, category, blank)
 
         at = np.flatnonzero(instant & (amount != 0))
@@ -130,12 +131,13 @@ class CostPlacer:
         self._add_accruals(replace(charges, amount=rate), first, last)
         lost = amount - rate * (early + np.maximum(times[last] - times[first], 0))
         if (cut := np.abs(lost) > 1e-7 * np.abs(amount)).any():
-            total, rows = float(lost[cut].sum()), bills.cells.table.rows[at[cut]]
+            total, rows = float(lost[cut].sum()) * (not bills.is_counted), bills.cells.table.rows[at[cut]]
             span = "cover" if (end < self._patients.exit[charges.patient])[cut].any() else "follow-up"
             account.leave_out(f"The part of a bill that lies outside {span}", 0, total)
             self._source.warn(
                 f"Part of {counted(len(rows), 'bill')} lies outside the patient's {span} (row "
-                f"{listing(rows)} of {bills.cells.table.name}). That part, {total:,.2f} in all, is left out."
+                f"{listing(rows)} of {bills.cells.table.name}). "
+                f"That part{f', {total:,.2f} in all,' * bool(total)} is left out."
             )
 
     def _has_values(self, role: str, amount: Floats) -> bool:
@@ -198,14 +200,14 @@ class CostPlacer:
 
     def _set_aside_strays(self, bills: RawBills, is_followed: Mask, is_covered: Mask) -> Mask:
         """Which bills are used. The others are refused, or recorded as left out if that was chosen."""
-        is_known, amount = bills.patient >= 0, np.nan_to_num(bills.amount)
+        is_known, amount = bills.patient >= 0, bills.money
         excluded = bills.patient == EXCLUDED
         self._account.leave_out("Bills of excluded patients", excluded, float(amount[excluded].sum()))
         outside = "puts a bill after the end of the patient's follow-up, or before its start"
         for stray, role, words in (
             (bills.patient == UNKNOWN, "id", ("is a patient with no history", "of unknown patients")),
             (is_known & ~is_followed, "start", (outside, "outside follow-up")),
-            (is_known & is_followed & ~is_covered & (amount != 0), "start", _UNCOVERED),
+            (is_known & is_followed & ~is_covered & (np.abs(bills.amount) > 0), "start", _UNCOVERED),
         ):
             if stray.any():
                 money = float(amount[stray].sum())
@@ -219,6 +221,7 @@ class CostPlacer:
         refuse_strays(self._source, "bills", cells, column, stray, problem)
         self._account.leave_out(f"Bills {reason}", rows, money)
         self._source.warn(
-            f"Left out, as chosen: {counted(int(stray.sum()), 'bill')} {reason}, worth {money:,.2f} "
+            f"Left out, as chosen: {counted(int(stray.sum()), 'bill')} {reason}"
+            f"{f', worth {money:,.2f}' * bool(money)} "
             f"(row {listing(cells.table.rows[stray])} of {cells.table.name})."
         )

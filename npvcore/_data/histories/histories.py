@@ -19,6 +19,9 @@ from npvcore._core.diagram import Diagram
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.cover import Billing
 
+BILLED = " (billed)"
+"""Follows the name of a category of money that is also that of an item."""
+
 
 @dataclass(frozen=True)
 class Patients(Columns):
@@ -102,6 +105,9 @@ class Entries(Columns):
     """NaN is blank."""
     stand_in: Floats
     """What a blank counts as until it is predicted; never 0."""
+    category: Ints
+    occasion: Ints
+    """The same for the parts of one sum, or else -1."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,15 @@ class Scores(Columns):
     value: Floats
     half_period: Floats
     """For the mean utility over a period, whose middle is its time. 0 for a score on one day."""
+    profile: Ints
+    """The five digits of the answers to EQ-5D that it comes from, or 0."""
+
+    @classmethod
+    def blank(cls, patient: Ints, time: Floats, half_period: Floats | float = 0.0) -> "Scores":
+        """With no value, and no state yet."""
+        return cls(
+            patient, time, 0 * patient, np.full(len(time), np.nan), 0 * time + half_period, 0 * patient
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +144,7 @@ class Histories:
     diagram: Diagram
     arms: tuple[str, ...]
     categories: tuple[str, ...]
+    """The first ``items`` of them are counted: until `repriced`, their amounts are no money."""
     ids: pa.Array
     cells: Cells
     row_owners: Ints
@@ -142,6 +158,7 @@ class Histories:
     opening_transitions: OpeningTransitions
     totals: Literal["stay", "patient"] | None
     """What each undated total is for, if there are any."""
+    items: int = 0
     scores: Scores | None = None
     origin: float = 0.0
     """In years, how long after the file's own time 0 this one is."""

@@ -9,10 +9,13 @@ import pyarrow as pa
 from npvcore._arrays import Floats, Ints, ends_run, starts_run
 from npvcore._core.clock import index_times, tolerance
 from npvcore._core.diagram import Diagram
+from npvcore._data.eq5d.value_sets import ValueSet
+from npvcore._data.files.cells import name_key
 from npvcore._data.files.table import Table
 from npvcore._data.histories import checks, doubts, scoring, window
 from npvcore._data.histories.costs import NO_CATEGORY, CostPlacer, Ordered
 from npvcore._data.histories.histories import (
+    BILLED,
     Accruals,
     Charges,
     Histories,
@@ -38,10 +41,14 @@ from npvcore._settings.schema import Settings
 
 
 def load(
-    table: Table, ledgers: Ledgers, settings: Settings, score_table: Table | None = None
+    table: Table,
+    ledgers: Ledgers,
+    settings: Settings,
+    score_table: Table | None = None,
+    value_set: ValueSet | None = None,
 ) -> tuple[Histories, Account]:
     """Check the histories, place the costs, and account for every row."""
-    source = Source(table, settings)
+    source = Source(table, settings, value_set)
     merge_rows(source)
     account_for_derived(source)
     account, arms = source.account, source.arms()
@@ -72,7 +79,7 @@ def load(
     times = np.repeat(moments, np.diff(last_tick, prepend=-1))
     patients, stays = _patients(source, rows, diagram, arms.codes, times, before), _stays(rows)
     checks.check_entry(source, times[patients.entry], patients.arm)
-    categories = _categories(bills, raw)
+    bills, categories, items = _categorised(bills, raw)
     uncategorised = categories.index(NO_CATEGORY) if NO_CATEGORY in categories else 0
     covered = covered_ticks(times, patients, cover, origin)
     checks.refuse_uncovered_arms(times, patients, covered, arms.levels)
@@ -101,6 +108,7 @@ def load(
         Charges.joined(*placer.initial),
         OpeningTransitions(rows.patient[opening], rows.arrow[opening]),
         placer.totals,
+        items,
         origin=origin,
         total_periods=tuple(source.total_periods),
         cover=cover,
@@ -183,8 +191,25 @@ def _stays(rows: Ordered) -> Stays:
     return every.take(rows.hi > rows.lo)
 
 
-def _categories(bills: list[RawBills], raw: RawStays) -> tuple[str, ...]:
-    names = [name for some in bills if some.category for name in some.category.levels]
+def _categorised(bills: list[RawBills], raw: RawStays) -> tuple[list[RawBills], tuple[str, ...], int]:
+    """The bills with one spelling for each item; the categories, items first; and how many are items."""
+    items: dict[str, str] = {}
+    for name in (
+        name for some in bills if some.category and some.is_counted for name in some.category.levels
+    ):
+        items.setdefault(name_key(name), name)
+
+    def respelt(some: RawBills) -> RawBills:
+        if not some.category:
+            return some
+        end = "" if some.is_counted else BILLED
+        levels = [
+            items[key] + end if (key := name_key(one)) in items else one for one in some.category.levels
+        ]
+        return replace(some, category=replace(some.category, levels=levels))
+
+    bills = list(map(respelt, bills))
+    names = [*items.values(), *(name for some in bills if some.category for name in some.category.levels)]
     others = raw.sojourn_cost is not None or raw.transition_cost is not None
     others |= any(some.category is None or bool((some.category.codes < 0).any()) for some in bills)
-    return tuple(dict.fromkeys(names + [NO_CATEGORY] * (others and bool(names))))
+    return bills, tuple(dict.fromkeys(names + [NO_CATEGORY] * (others and bool(names)))), len(items)

@@ -23,17 +23,14 @@ def missed_scores(histories: Histories) -> Scores:
     entry, end = histories.times[patients.entry], histories.times[patients.exit]
     end = end + np.where(patients.absorbed, -_SLACK, _SLACK)
     patient, time = _on_schedule(scores, entry, end) or _at_usual_spacing(scores, entry, end)
-    missed = Scores(patient, time, 0 * patient, np.full(len(time), np.nan), 0 * time)
+    missed = Scores.blank(patient, time)
     for start, stop in np.reshape(histories.total_periods, (-1, 2)) - histories.origin:
         missed = missed.take((missed.time <= start + _SLACK) | (missed.time >= stop - _SLACK))
         missed = Scores.joined(missed, _blank_totals(histories, start, stop))
     # Anybody who is left with nothing at all needs a value at entry.
     with_any = np.append(histories.all_scores.patient, missed.patient)
     lacking = np.setdiff1d(np.flatnonzero(patients.exit > patients.entry), with_any)
-    missed = Scores.joined(
-        missed,
-        Scores(lacking, entry[lacking], lacking, np.full(len(lacking), np.nan), np.zeros(len(lacking))),
-    )
+    missed = Scores.joined(missed, Scores.blank(lacking, entry[lacking]))
     state = states_at(histories, missed.patient, missed.time.clip(0))
     return replace(missed, state=state).take(histories.diagram.is_living[state])
 
@@ -104,4 +101,4 @@ def _blank_totals(histories: Histories, start: float, stop: float) -> Scores:
     )
     known = scores.patient[(scores.half_period > 0) & (scores.time > start) & (scores.time < stop)]
     patient = np.setdiff1d(np.flatnonzero((half > _SLACK) & (start + 2 * half > _SLACK)), known)
-    return Scores(patient, start + half[patient], 0 * patient, np.full(len(patient), np.nan), half[patient])
+    return Scores.blank(patient, start + half[patient], half[patient])

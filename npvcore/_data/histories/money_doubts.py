@@ -34,10 +34,11 @@ def about_money(source: Source, stays: RawStays, bills: list[RawBills]) -> Itera
         for some in bills
         if "cost_stop" not in source.columns or some.columns["cost"] != source.columns["total_cost"]
     ]
+    of_counts = {some.columns["cost"] for some in bills if some.is_counted}
     for cells, column, amounts in places:
         if amounts is not None and placeholder(amounts, is_date=False) is not None:
             yield from on_codes(cells, column, column in data.blank_codes)
-        if (multiple := multiple_in(column)) and data.cost_multiplier is None:
+        if column not in of_counts and (multiple := multiple_in(column)) and data.cost_multiplier is None:
             answers = {
                 f"Multiply every cost in the data by {multiple:,}": multiple,
                 "They are right as they stand": 1,
@@ -48,14 +49,17 @@ def about_money(source: Source, stays: RawStays, bills: list[RawBills]) -> Itera
             )
             yield Finding.choice(text, "data.cost_multiplier", answers)
     for some in bills:
-        yield from _on_other_columns(source, some)
+        yield from _on_other_columns(
+            source, some, [one for one in bills if one.cells.table.name == some.cells.table.name]
+        )
 
 
-def _on_other_columns(source: Source, bills: RawBills) -> Iterator[Finding]:
+def _on_other_columns(source: Source, bills: RawBills, of_its_table: list[RawBills]) -> Iterator[Finding]:
     table = bills.cells.table
     if table.columns == source.table.columns:
         return
-    unused = [column for column in table.columns if column not in bills.columns.values()]
+    used = {column for some in of_its_table for column in some.columns.values()}
+    unused = [column for column in table.columns if column not in used]
     if unused:
         source.note(f"Columns of the bills that are not used: {listing(unused, 15)}.")
     for column in unused:
@@ -66,7 +70,11 @@ def _on_other_columns(source: Source, bills: RawBills) -> Iterator[Finding]:
                 "amounts are added as they stand. Convert them to one.",
                 kind="question",
             )
-        elif key in _QUANTITIES and set(map(str, pc.unique(cells).drop_null().to_pylist())) - {"1", "1.0"}:
+        elif (
+            key in _QUANTITIES
+            and not bills.is_counted
+            and set(map(str, pc.unique(cells).drop_null().to_pylist())) - {"1", "1.0"}
+        ):
             yield Finding(
                 f'The column "{column}" of the bills is not used, so "{bills.columns["cost"]}" counts as the '
                 "whole of each bill. If it is the price of one unit, multiply the two in the file.",

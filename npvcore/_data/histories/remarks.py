@@ -16,6 +16,7 @@ from npvcore._data.histories.checks import misspellings, respelling
 from npvcore._data.histories.costs import Ordered
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.inference import living_or_ending
+from npvcore._data.histories.repricing import amounts_by_stream
 from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.roles import LEDGER
 from npvcore._data.layouts.rows import RawBills
@@ -85,7 +86,10 @@ def _on_bills(source: Source, bills: list[RawBills]) -> Iterator[Finding]:
 
 def _currency(source: Source, bills: list[RawBills]) -> str | None:
     """The sign in the cost columns' headers or first cells."""
-    places = [(source.cells, source.columns), *((some.cells, some.columns) for some in bills)]
+    places = [
+        (source.cells, source.columns),
+        *((some.cells, some.columns) for some in bills if not some.is_counted),
+    ]
     texts = [
         text
         for cells, columns in places
@@ -222,10 +226,9 @@ def _stands_apart(state: str, diagram: Diagram) -> bool:
 
 
 def _on_money(histories: Histories, account: Account) -> None:
-    accruals, times = histories.accruals, histories.times
-    accrued = (accruals.rate * (times[accruals.hi] - times[accruals.lo])).sum()
-    account.money_used = float(accrued + histories.lumps.amount.sum() + histories.initial_costs.amount.sum())
-    if not accruals.undated.all():
+    account.money_used = float(amounts_by_stream(histories)[..., histories.items :].sum())
+    account.has_counts = histories.items > 0
+    if not histories.accruals.undated.all():
         account.notes.append(
             "Costs recorded for a period are assumed to accrue evenly over it. That matters for discounting, "
             "and for periods that the horizon or censoring cuts."

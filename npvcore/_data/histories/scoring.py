@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from npvcore._arrays import Mask
+from npvcore._arrays import Ints, Mask
 from npvcore._core.clock import index_times, tolerance
+from npvcore._data.eq5d.value_sets import VALUE_SETS
 from npvcore._data.files.cells import Cells
 from npvcore._data.histories.histories import Histories, Scores
 from npvcore._data.histories.missed import missed_scores, states_at
+from npvcore._data.layouts.answers import levels_of
 from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN, refuse_strays
 from npvcore._data.layouts.rows import FollowUp, RawScores
 from npvcore._data.layouts.source import Source
@@ -18,6 +20,7 @@ from npvcore._errors import Finding, counted, listing, refusal
 
 FIRST_SCORE = "Score at time 0"
 _NOTABLE_SHARE = 0.05
+_MANY_ANSWERS = 50
 
 
 def within_follow_up(source: Source, every: list[RawScores], follow_up: FollowUp) -> Scores:
@@ -44,7 +47,8 @@ def within_follow_up(source: Source, every: list[RawScores], follow_up: FollowUp
         source.account.missed_scores += int((~is_given & (raw.patient >= 0) & ~is_late).sum())
         half_period = np.zeros(len(used)) if raw.half_period is None else raw.half_period
         time = np.clip(raw.time, entry, end)
-        parts.append(Scores(patient, time, patient * 0, raw.value, half_period).take(used))
+        profile = 0 * patient if raw.profile is None else raw.profile
+        parts.append(Scores(patient, time, patient * 0, raw.value, half_period, profile).take(used))
     return Scores.joined(*parts)
 
 
@@ -76,7 +80,23 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
     missed = missed_scores(histories)
     in_time = (missed.time <= scores.time.max() + 1e-9) | (missed.half_period > 0)
     source.account.missed_scores = max(source.account.missed_scores, int(in_time.sum()))
-    return histories if source.account.baseline_columns else _with_first_score(source, histories, scores)
+    _on_answers(source, scores.profile[scores.profile > 0])
+    if source.account.baseline_columns and not scores.profile[scores.time == 0].any():
+        return histories
+    return _with_first_score(source, histories, scores)
+
+
+def _on_answers(source: Source, profiles: Ints) -> None:
+    if (value_set := source.value_set) is None or not len(profiles):
+        return
+    source.note(f"The answers to EQ-5D are scored by the value set {value_set.label} ({value_set.source}).")
+    if value_set.levels > 3 and len(profiles) >= _MANY_ANSWERS and levels_of(profiles).max() <= 3:
+        text = (
+            f"None of {len(profiles):,} answers to EQ-5D has a level above 3, and the value set "
+            f"{value_set.name} has five. If the questionnaire had three levels, the utilities are too high."
+        )
+        fitting = {one.label: one.name for one in VALUE_SETS.values() if one.levels == 3}
+        source.warn(Finding.choice(text, "valuation.value_set", fitting, "warning"))
 
 
 def _on_days_of_events(source: Source, histories: Histories, scores: Scores) -> None:

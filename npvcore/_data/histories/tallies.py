@@ -85,10 +85,10 @@ class Curves:
         means = scores.take(self._means)
         # A period's mean holds from just inside its one end to just inside the other.
         ends = [replace(means, time=means.time + side * (means.half_period - _INSIDE)) for side in (-1, 1)]
-        self._at_death = zero = np.zeros(len(died))
+        self._at_death = np.zeros(len(died))
         knots = Scores.joined(scores, *ends)
         stay, start, stop = _short_pieces(histories, knots.take(knots.time > 0))
-        knots = Scores.joined(knots, Scores(died, histories.times[patients.exit[died]], died * 0, zero, zero))
+        knots = Scores.joined(knots, Scores.blank(died, histories.times[patients.exit[died]]))
         self._tally = charged(histories, Pieces(stay, start, stop, np.arange(len(stay), dtype=float)))
         piece = self._tally.accruals.rate.astype(np.int64)
         self._knot, self._before, self._after, self._share = _between(
@@ -168,6 +168,7 @@ def charged(histories: Histories, pieces: Pieces, beside_costs: bool = False) ->
     return replace(
         histories,
         categories=(),
+        items=0,
         stays=replace(stays, cost_unknown=np.zeros(len(stays), dtype=bool)),
         accruals=accruals,
         lumps=lumps,

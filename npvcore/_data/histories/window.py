@@ -148,6 +148,7 @@ def _without(source: Source, bills: RawBills, lo: Floats, hi: Floats, reason: st
     stop = np.where(stays & ~is_early & (bills.start < lo), np.minimum(bills.stop, lo), bills.stop)
     length = bills.stop - bills.start
     amount = np.where(gone, 0.0, bills.amount * np.where(length > slack, divide(stop - start, length), 1.0))
-    source.account.set_aside(f"Bills {reason}", gone, float(np.nansum(bills.amount - amount)))
     patient = np.where(gone, SET_ASIDE, bills.patient)
-    return replace(bills, patient=patient, start=start, stop=np.maximum(stop, start), amount=amount)
+    rest = replace(bills, patient=patient, start=start, stop=np.maximum(stop, start), amount=amount)
+    source.account.set_aside(f"Bills {reason}", gone, float((bills.money - rest.money).sum()))
+    return rest

@@ -23,6 +23,8 @@ class Account:
     same_time_events: int = 0
     money_read: float = 0.0
     money_used: float = 0.0
+    """This and the other sums are without the items that are counted."""
+    has_counts: bool = False
     money_filled_in: float = 0.0
     currency: str | None = None
     left_out: list[LeftOut] = field(default_factory=list)
@@ -39,6 +41,10 @@ class Account:
     notes: list[str] = field(default_factory=list)
     """Rules that were applied, and assumptions that the results rest on."""
     warnings: list[Finding] = field(default_factory=list)
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.money_used) or self.has_counts
 
     def leave_out(self, reason: str, rows: int | Mask, money: float = 0.0) -> None:
         """Count some rows, or the part of their money, as left out; unless that is nothing."""

@@ -14,6 +14,8 @@ from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
+from npvcore._data.layouts.counts import counted_and_billed
+from npvcore._data.layouts.inflating import inflated
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.selection import copies_left_out, on_copies, rows_to_read
 from npvcore._data.layouts.source import Source
@@ -41,10 +43,9 @@ def read_bills(source: Source, stays: RawStays, ledgers: Ledgers) -> list[RawBil
     elif "cost_stop" in source.columns:
         bills.append(_totals(source, stays))
     for table, chosen in ledgers:
-        bills.append(
-            _read(source, *rows_by_patient(source, table, roles.LEDGER, chosen, "data.ledger_columns"))
-        )
-    return bills
+        some = _read(source, *rows_by_patient(source, table, roles.LEDGER, chosen, "data.ledger_columns"))
+        bills += counted_and_billed(source, some) if "quantity" in some.columns else [some]
+    return inflated(source, bills) if data.inflate_bills else bills
 
 
 def rows_by_patient(
@@ -115,12 +116,11 @@ def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) 
                 Finding.choice(text, "data.inclusive_days", {"Do not count both days": False}, "warning")
             )
         start = start - 1 / DAYS
-    category = (
-        cells.names(columns["category"], _limits.CATEGORIES, "categories") if "category" in columns else None
-    )
-    return RawBills(
-        cells, columns, patient, start, stop, cells.amounts(columns["cost"]), category, is_dated, True
-    )
+    category = None
+    if "category" in columns and "quantity" not in columns:
+        category = cells.names(columns["category"], _limits.CATEGORIES, "categories")
+    amount = cells.amounts(columns["cost"]) if "cost" in columns else np.full(len(start), np.nan)
+    return RawBills(cells, columns, patient, start, stop, amount, category, is_dated, True)
 
 
 def years_of(source: Source, cells: Cells, names: list[str], patient: Ints) -> list[Floats]:

@@ -1,10 +1,13 @@
 """Which column plays which part, in each layout."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from npvcore._data.files.table import Table
 from npvcore._errors import Finding, InputError, listing, refusal, unknown_name
+from npvcore._settings.data import DIMENSIONS
+
+ANSWERS = ("eq5d", *DIMENSIONS)
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,22 @@ class Roles:
     """Optional roles that no column takes by its name alone."""
     may_be_off: tuple[str, ...] = ()
     """Required roles that an empty name switches off."""
+
+    def given(self, chosen: Mapping[str, str]) -> "Roles":
+        """Beside counts no amount is needed, and beside the answers to EQ-5D no utility is read."""
+        roles, named = self, {role for role, column in chosen.items() if column and role in self.by_choice}
+        if "quantity" in named:
+            required = tuple(role for role in self.required if role != "cost")
+            roles = replace(roles, required=required, optional=(*self.optional, "cost"))
+        if named & set(ANSWERS):
+            wanted = ("eq5d",) if "eq5d" in named else DIMENSIONS
+            if twice := [role for role in ("utility", *ANSWERS) if chosen.get(role) and role not in wanted]:
+                raise InputError(f"The scores are given as {wanted[0]} and as {twice[0]}. Keep one of them.")
+            kept = (
+                tuple(one for one in some if one != "utility") for some in (roles.required, roles.optional)
+            )
+            roles = replace(roles, required=next(kept) + wanted, optional=next(kept))
+        return roles
 
     @property
     def every(self) -> tuple[str, ...]:
@@ -32,10 +51,10 @@ LAYOUTS = {
     "events": Roles(("id", "time", "state"), ("arm", "cost"), _OF_ROWS),
     "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),
     "cost-history": Roles(("id", "start", "cost", "delta", "surv"), ("arm", "stop", "category")),
-    "visits": Roles((), ("id", "arm", "time", "cost", "utility")),
+    "visits": Roles((), ("id", "arm", "time", "cost", "utility"), ("date_zero", "cost_until", *ANSWERS)),
 }
-SCORES = Roles(("id", "time", "utility"), (), ())
-LEDGER = Roles(("id", "start", "cost"), ("stop", "category"), ())
+SCORES = Roles(("id", "time", "utility"), (), ANSWERS)
+LEDGER = Roles(("id", "start", "cost"), ("stop", "category"), ("quantity",))
 
 
 def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) -> dict[str, str]:
@@ -45,6 +64,8 @@ def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) 
         if role.casefold() not in spelling:
             raise unknown_name("role", role, roles.every, setting)
     chosen = {spelling[role.casefold()]: column for role, column in chosen.items()}
+    apart = set(roles.by_choice) - {"quantity", *ANSWERS}
+    roles = roles.given(chosen)
     found = {role: table.find(column, f"{setting}.{role}") for role, column in chosen.items() if column}
     for role in roles.required + roles.optional:
         free = [
@@ -60,7 +81,7 @@ def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) 
         )
         raise refusal(Finding(text, setting=setting, in_keys=f"The settings are {setting} and data.layout."))
     for column in found.values():
-        shared = [role for role in found if found[role] == column and role not in roles.by_choice]
+        shared = [role for role in found if found[role] == column and role not in apart]
         if len(shared) > 1:
             raise InputError(
                 f'The column "{column}" is chosen as both {shared[0]} and {shared[1]}. '

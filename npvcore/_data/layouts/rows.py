@@ -1,6 +1,6 @@
 """What every layout is turned into: unchecked stays and bills."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,7 @@ class RawScores:
     value: Floats
     """NaN is a missed score."""
     half_period: Floats | None = None
+    profile: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -78,3 +79,17 @@ class RawBills:
     """Which of the study's visits each is from, where the table holds several."""
     is_cut_short: Mask | None = None
     """For a visit's cost: whether follow-up ended before the visit."""
+    is_counted: bool = False
+    """Whether the amounts are counts of the items that the categories are."""
+    occasion: Ints | None = None
+    """The same number for the parts of one visit's cost."""
+
+    @property
+    def money(self) -> Floats:
+        """The amounts with none blank, and 0 for counts."""
+        return np.nan_to_num(self.amount) * (not self.is_counted)
+
+    def where(self, keep: Mask) -> "RawBills":
+        """Some rows of bills that have no categories."""
+        arrays = {name: value[keep] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return self if keep.all() else replace(self, cells=self.cells.where(keep), **arrays)  # type: ignore[arg-type]

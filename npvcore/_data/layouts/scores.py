@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Ints
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
+from npvcore._data.layouts.answers import read_answers
 from npvcore._data.layouts.bills import rows_by_patient, years_of
 from npvcore._data.layouts.rows import RawScores
 from npvcore._data.layouts.source import Source
@@ -22,13 +23,20 @@ def read_scores(source: Source, table: Table | None) -> list[RawScores]:
         chosen = source.data.scores_columns
         cells, columns, patient = rows_by_patient(source, table, roles.SCORES, chosen, "data.scores_columns")
         (time,) = years_of(source, cells, [columns["time"]], patient)
-        value = utilities_in(source, cells, columns["utility"])
+        value, profile = scores_in(source, cells, columns)
         cells.require(columns["time"], np.isnan(time) & ~np.isnan(value))
-        scores.append(RawScores(cells, columns, patient, time, value))
+        scores.append(RawScores(cells, columns, patient, time, value, profile=profile))
     return scores
 
 
-def utilities_in(source: Source, cells: Cells, column: str) -> Floats:
+def scores_in(source: Source, cells: Cells, columns: dict[str, str]) -> tuple[Floats, Ints | None]:
+    """The utilities, and the profiles of any answers that they come from."""
+    if answers := [columns[role] for role in roles.ANSWERS if role in columns]:
+        return read_answers(source, cells, answers)
+    return _utilities_in(source, cells, columns["utility"]), None
+
+
+def _utilities_in(source: Source, cells: Cells, column: str) -> Floats:
     values = cells.numbers(column)
     if (faulty := (values > 1) | (values < _LOWEST)).any():
         problem = "is above 1, which is full health" if values[faulty][0] > 1 else "is far below any utility"
@@ -40,8 +48,8 @@ def utilities_in(source: Source, cells: Cells, column: str) -> Floats:
             )
             remedies.append(Remedy(label, {("data", "blank_codes", column): [*known, *codes]}))
         advice = (
-            "Correct it. The column must hold the index value, and not a scale out of 100 or a profile of "
-            "answers."
+            "Correct it. The column must hold the index value, and not a scale out of 100. If it holds "
+            "profiles of five digits, choose it as the answers to EQ-5D."
         )
         cells.refuse(column, faulty, problem, advice if len(codes) > 3 else "Correct it.", *remedies)
     return values

@@ -12,6 +12,7 @@ from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask, min_by
 from npvcore._core.clock import tolerance
 from npvcore._core.states import check_states, look_alike
+from npvcore._data.eq5d.value_sets import ValueSet
 from npvcore._data.files.cells import Cells, Coded, clean_name
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
@@ -37,8 +38,8 @@ _CONTROL = re.compile(r"(control|placebo|usual|standard|soc|obs|observation|none
 class Source:
     """Rows that are left out are gone, and counted. Patients are numbered in the order of their ids."""
 
-    def __init__(self, table: Table, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, table: Table, settings: Settings, value_set: ValueSet | None = None) -> None:
+        self.settings, self.value_set = settings, value_set
         self.data = data = settings.data
         table = with_blanks(table, data.blank_codes)
         self.account = Account(rows=len(table) + table.empty_rows)

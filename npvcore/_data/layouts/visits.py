@@ -1,7 +1,8 @@
 """The visits layout: a cost and a score at each visit, in columns of their own or in a row for each visit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,17 +11,30 @@ import pyarrow.compute as pc
 from npvcore._arrays import Floats, Ints, Mask, divide, max_by, starts_run
 from npvcore._core.clock import count_before, count_through, tolerance
 from npvcore._core.states import names_death
-from npvcore._data.files.cells import Cells, clean_name
+from npvcore._data.files.cells import Cells, Coded, clean_name
 from npvcore._data.layouts.codings import event_status
+from npvcore._data.layouts.counts import counts_in
+from npvcore._data.layouts.roles import ANSWERS
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
-from npvcore._data.layouts.scores import utilities_in
+from npvcore._data.layouts.scores import scores_in
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, InputError, Remedy, counted, refusal
+from npvcore._settings.data import DIMENSIONS
 
+_OF_SCORES = ("utility", *ANSWERS)
+_OF_A_ROW = ("time", "cost", *_OF_SCORES)
 _FEW = 0.02
 _MOST_VISITS = 100
 _SHARED = 0.2
 """A time of visit that this share of the patients has is one of the study's own."""
+
+
+class _Part(NamedTuple):
+    """Of a visit's cost: its money, or the counts of an item."""
+
+    item: str | None
+    column: str
+    amount: Floats
 
 
 @dataclass(frozen=True)
@@ -31,8 +45,11 @@ class _Visits:
     since: Floats
     """The time of the visit before that had a cost to give, or 0."""
     columns: dict[str, str]
+    parts: list[_Part]
     cost: Floats
+    """Their sum, which tells only whether anything was spent. It is blank if all of them are."""
     score: Floats
+    profile: Ints | None
     qaly: Floats
 
     @property
@@ -68,22 +85,22 @@ def read_visits(source: Source) -> RawStays:
             {("data", "blank_costs"): "model", ("valuation", "measured_utilities"): "model"},
         )
         source.warn(source.finding(position[unseen], "A patient has no total", advice, remedy))
-    for before, visits in zip([None, *every], every, strict=False):
+    for number, (before, visits) in enumerate(zip([None, *every], every, strict=False)):
         if "qaly" in visits.columns:
             since = before.time if before else 0 * visits.time
             source.scores.append(_mean_utilities(source, visits, since, end[patient]))
             source.total_periods.append((float(since[0]), float(visits.time[0])))
-        if "cost" in visits.columns:
-            source.bills.append(_bills(source, visits, end[patient]))
-        if "utility" in visits.columns:
-            columns = visits.columns | {"time": visits.columns.get("time", visits.columns["utility"])}
+        source.bills += [_bills(source, visits, part, number, end[patient]) for part in visits.parts]
+        if scored := [visits.columns[role] for role in _OF_SCORES if role in visits.columns]:
+            columns = visits.columns | {"time": visits.columns.get("time", scored[0])}
             is_filler = (visits.score == 0) & (visits.time > (contact + tolerance(end))[patient])
             score = np.where(is_filler, np.nan, visits.score)
-            source.scores.append(RawScores(source.cells, columns, patient, visits.time, score))
+            source.scores.append(
+                RawScores(source.cells, columns, patient, visits.time, score, None, visits.profile)
+            )
         if (visits.time == 0).any():
-            source.account.baseline_columns += [
-                visits.columns[role] for role in ("cost", "utility") if role in visits.columns
-            ]
+            source.account.baseline_columns += [part.column for part in visits.parts]
+            source.account.baseline_columns += filter(None, [visits.columns.get("utility")])
     start = np.zeros(len(end))
     return RawStays(position, np.zeros(len(end), dtype=np.int64), target, start, end)
 
@@ -105,24 +122,23 @@ def _wide(source: Source) -> tuple[list[_Visits], Ints]:
     listed = sorted(source.data.visits, key=lambda visit: visit.time)
     if len({visit.time for visit in listed}) < len(listed):
         raise InputError("Two visits have the same time. Give each its own.", setting="data.visits")
-    source.account.used_columns.difference_update(
-        source.columns.get(role) for role in ("time", "cost", "utility")
-    )
+    source.account.used_columns.difference_update(source.columns.get(role) for role in _OF_A_ROW)
+    if source.data.use:
+        raise InputError("With a list of visits, each names its own columns of counts.", setting="data.use")
     every, since = [], 0.0
     for visit in listed:
         named = {"cost": visit.cost, "utility": visit.utility, "qaly": visit.qaly}
+        named |= zip(DIMENSIONS if visit.eq5d[1:] else ("eq5d",), visit.eq5d, strict=False)
         columns = {role: source.table.find(name, "data.visits") for role, name in named.items() if name}
         time = visit.time / source.timing.units_per_year
-        every.append(_read(source, np.full(count, time), np.full(count, since), columns))
-        since = time if visit.cost else since
+        every.append(_read(source, np.full(count, time), np.full(count, since), columns, visit.use))
+        since = time if visit.cost or visit.use else since
     return every, np.argsort(patient)
 
 
 def _long(source: Source) -> tuple[list[_Visits], Ints]:
-    columns: dict[str, str] = {
-        role: source.columns[role] for role in ("time", "cost", "utility") if role in source.columns
-    }
-    if not {"id", "time"} <= set(source.columns) or len(columns) < 2:
+    columns: dict[str, str] = {role: source.columns[role] for role in _OF_A_ROW if role in source.columns}
+    if not {"id", "time"} <= set(source.columns) or len(columns) + len(source.data.use) < 2:
         text = (
             "A table of visits needs a row for each visit, with the patient, the time, and a cost or a "
             "score; or else a list of the visits with their columns. Choose the columns."
@@ -138,9 +154,11 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
     # Covariates come from the last row up to time 0, if there is one.
     position, is_early = order[first], time[order] <= 0
     position[source.patient[order[is_early]]] = order[is_early]
+    visits = _read(source, time, since, columns, source.data.use)
     if (time[position] > 0).any():
-        source.baseline = _without_later_values(source, position, time, columns)
-    return [_read(source, time, since, columns)], position
+        measured = {*columns.values(), *(part.column for part in visits.parts)} - {columns["time"]}
+        source.baseline = _without_later_values(source, position, time, measured)
+    return [visits], position
 
 
 def _times_of_labels(source: Source) -> Floats:
@@ -153,12 +171,12 @@ def _times_of_labels(source: Source) -> Floats:
     return found / source.timing.units_per_year
 
 
-def _without_later_values(source: Source, position: Ints, time: Floats, columns: dict[str, str]) -> Cells:
+def _without_later_values(source: Source, position: Ints, time: Floats, measured: set[str]) -> Cells:
     """For a patient with no row at time 0, what is measured at each visit is blank as a covariate."""
     table, is_late = source.table, time[position] > 0
     blank = pa.array(is_late[source.patient])
     for name, column in zip(table.columns, table.cells.columns, strict=True):
-        is_measured = name in (columns.get("cost"), columns.get("utility"))
+        is_measured = name in measured
         if not is_measured and not is_late.all() and name not in source.columns.values():
             is_measured = pc.any(pc.not_equal(column, column.take(position[source.patient]))).as_py()
         if is_measured:
@@ -172,14 +190,20 @@ def _without_later_values(source: Source, position: Ints, time: Floats, columns:
     return baseline
 
 
-def _read(source: Source, time: Floats, since: Floats, columns: dict[str, str]) -> _Visits:
+def _read(
+    source: Source, time: Floats, since: Floats, columns: dict[str, str], use: Mapping[str, str]
+) -> _Visits:
     source.account.used_columns.update(columns.values())
     blank, cells = np.full(len(time), np.nan), source.cells
-    cost = cells.amounts(columns["cost"]) if "cost" in columns else blank
-    score = utilities_in(source, cells, columns["utility"]) if "utility" in columns else blank
-    return _Visits(
-        time, since, columns, cost, score, cells.numbers(columns["qaly"]) if "qaly" in columns else blank
-    )
+    parts = [_Part(None, columns["cost"], cells.amounts(columns["cost"]))] if "cost" in columns else []
+    for item, title in use.items():
+        column = source.use(title, "data.visits" if source.data.visits else "data.use")
+        parts.append(_Part(clean_name(item), column, counts_in(source, cells, column)))
+    amounts = np.array([blank, *(part.amount for part in parts)])
+    cost = np.where(np.isnan(amounts).all(axis=0), np.nan, np.nansum(amounts, axis=0))
+    score, profile = scores_in(source, cells, columns) if columns.keys() & _OF_SCORES else (blank, None)
+    qaly = cells.numbers(columns["qaly"]) if "qaly" in columns else blank
+    return _Visits(time, since, columns, parts, cost, score, profile, qaly)
 
 
 def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
@@ -227,7 +251,7 @@ def _last_contacts(source: Source, every: list[_Visits], stated: Floats, seen: F
         return has_cost | ((np.abs(visits.score) > 0) & (visits.time > end + slack))
 
     proven = _latest(source, every, is_later)
-    priced = [visits for visits in every if "cost" in visits.columns and source.data.blank_costs == "refuse"]
+    priced = [visits for visits in every if visits.parts and source.data.blank_costs == "refuse"]
     has_blank = _latest(source, priced, lambda visits: visits.time <= end + tolerance(visits.time)) > seen
     if proven.any():
         cause = (
@@ -261,16 +285,19 @@ def _event_times(source: Source, column: str, unit: str | None) -> Floats:
     return source.timing.from_days(source.cells.dates([column])[0], source.patient)
 
 
-def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
+def _bills(source: Source, visits: _Visits, part: _Part, number: int, end: Floats) -> RawBills:
     """A cost covers the time since the visit before, up to the end of follow-up. One at time 0 is no bill."""
-    known, is_later = ~np.isnan(visits.cost), visits.time > 0
+    known, is_later = ~np.isnan(part.amount), visits.time > 0
     earlier = known & ~is_later
-    money = float(visits.cost[earlier].sum())
-    source.account.set_aside("Costs from before the study, at its first visit", earlier, money)
+    if part.item is None:
+        money = float(part.amount[earlier].sum())
+        source.account.set_aside("Costs from before the study, at its first visit", earlier, money)
+    elif earlier.any():
+        source.note("What was used before the study, as its first visit reports it, is no cost of the study.")
     is_due = visits.time <= end + tolerance(end)
-    rows = is_later & (is_due | (known & (visits.cost != 0)))
+    rows = is_later & (is_due | (known & (part.amount != 0)))
     stop = np.where(visits.since < end, np.minimum(visits.time, end), visits.time)
-    columns = dict.fromkeys(("cost", "start", "stop"), visits.columns["cost"])
+    columns = dict.fromkeys(("cost", "start", "stop"), part.column)
     # A blank takes the mean of its own visit, if every visit that has a blank has a mean.
     visit = np.unique(visits.time[rows].round(9), return_inverse=True)[1]
     return RawBills(
@@ -279,10 +306,12 @@ def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
         source.patient[rows],
         visits.since[rows],
         stop[rows],
-        visits.cost[rows],
-        None,
+        part.amount[rows],
+        None if part.item is None else Coded(0 * visit, [part.item]),
         visit=visit if np.isin(visit, visit[known[rows]]).all() else None,
         is_cut_short=~is_due[rows],
+        is_counted=part.item is not None,
+        occasion=number * len(rows) + np.flatnonzero(rows) if visits.parts[-1].item else None,
     )
 
 
@@ -311,7 +340,7 @@ def _doubts(source: Source, every: list[_Visits], died: Mask, is_stated: Mask, e
             "after a last visit count. If deaths are known for dropouts too, that overstates the risk of "
             "death. To use their last contact, give it as their time, beside a status that says who died."
         )
-    priced = [visits for visits in every if "cost" in visits.columns]
+    priced = [visits for visits in every if visits.parts]
     covered = _latest(source, priced, lambda visits: visits.cost > 0)
     if priced and (unpaid := between & (covered < end - slack)).any():
         yield (

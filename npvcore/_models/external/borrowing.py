@@ -126,6 +126,10 @@ class Borrowed:
             whole = billed.sum(axis=1, keepdims=True)
             parts = np.where(whole > 1e-9, divide(billed, whole), divide(billed.sum(axis=0), whole.sum()))
             amounts[..., categories] = parts * amounts[..., self._observed].sum(axis=-1, keepdims=True)
+        lived = own[:, layout.plain_time].sum(axis=1, keepdims=True)
+        spread[:, layout.free_counts] = years.sum(axis=1, keepdims=True) * divide(
+            own[:, layout.free_counts], lived
+        )
         for window, place in zip(layout.windows, layout.of_windows, strict=True):
             due = self._due(window, course)
             if window.is_tallied:

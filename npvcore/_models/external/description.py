@@ -6,7 +6,7 @@ from npvcore._models.from_records.description import RecordsDescription
 
 class ExternalDescription(RecordsDescription):
     def comparators(self) -> list[str]:
-        borrowed = ["observed costs"] if self.records.cohort.account.money_used else []
+        borrowed = ["observed costs"] if self.records.cohort.account.has_costs else []
         if self.records.pricing.layout.is_measured:
             borrowed.append("measured utilities")
         return [in_words(arm, borrowed) for arm in self.settings.outside_arms]

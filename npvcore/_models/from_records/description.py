@@ -151,7 +151,7 @@ class RecordsDescription(Description):
         return items
 
     def own_costs(self) -> list[str]:
-        return ["As in the patients' records."] if self.records.cohort.account.money_used else []
+        return ["As in the patients' records."] if self.records.cohort.account.has_costs else []
 
     @property
     def _follow_up(self) -> str:

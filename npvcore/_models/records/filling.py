@@ -30,8 +30,9 @@ def for_predictions(model: Model) -> Model:
 
 
 class FilledCosts:
-    def __init__(self, cohort: Cohort, model: Model) -> None:
-        self._histories = histories = cohort.histories
+    def __init__(self, cohort: Cohort, histories: Histories, model: Model) -> None:
+        """The histories are the cohort's, with its counts as money."""
+        self._histories = histories
         assert histories.cost_entries is not None
         entries, weighting = histories.cost_entries, cohort.weighting(model)
         place = np.full(len(histories.ids), -1)

@@ -9,6 +9,7 @@ import numpy as np
 from npvcore._arrays import Floats
 from npvcore._core.flows import PaymentWindow
 from npvcore._data.histories.histories import Histories, Scores
+from npvcore._data.histories.repricing import repriced
 from npvcore._data.histories.tallies import Curves, charged, pieces_of
 from npvcore._data.histories.totals import ON_ENTRY, ON_LEAVING, Totals
 from npvcore._estimation.costs.accrual import AccrualFit
@@ -25,9 +26,10 @@ Nearby = list[tuple[Floats, Callable[[], Histories]]]
 """For each estimate: the patients' influences on it, and the histories where it is a step higher."""
 
 
-def prepared(cohort: Cohort, accrual: Accrual | None, model: Model) -> Cohort:
-    """With blank costs predicted, if that was chosen, and undated totals where ``accrual`` puts them."""
+def prepared(cohort: Cohort, accrual: Accrual | None, model: Model, worth: Floats) -> Cohort:
+    """With each category at its ``worth``, any blanks predicted, and totals where ``accrual`` says."""
     read = cohort.as_read
+    is_priced = read.histories.items or not worth.all()
     is_placed, is_filled = (
         accrual not in (None, "even") and read.histories.totals,
         read.histories.cost_entries,
@@ -35,18 +37,32 @@ def prepared(cohort: Cohort, accrual: Accrual | None, model: Model) -> Cohort:
 
     def compute() -> Cohort:
         histories, nearby, notes = read.histories, Nearby(), []
-        if is_filled:
-            filled = FilledCosts(read, for_predictions(model))
+        histories = repriced(histories, worth) if is_priced else histories
+        if histories.cost_entries:
+            filled = FilledCosts(read, histories, for_predictions(model))
             histories, notes = filled.histories(filled.imputed.values), filled.notes
             nearby = _nearby(filled.imputed, filled.histories)
-        if is_placed:
+        if is_placed and histories.totals:
             histories, nearby = _placed(histories, nearby, accrual, read.weighting(model).sampling)
         cohort = _with_fits(histories, nearby, read)
         cohort.account = replace(read.account, notes=read.account.notes + notes)
         return cohort
 
-    key = ("prepared", accrual, for_predictions(model) if is_filled else model.weights)
-    return read.memo.get(key, compute) if is_placed or is_filled else read
+    key = ("prepared", accrual, for_predictions(model) if is_filled else model.weights, worth.tobytes())
+    return read.memo.get(key, compute) if is_priced or is_placed or is_filled else read
+
+
+def with_counts(cohort: Cohort, items: tuple[int, ...]) -> Cohort:
+    """With the counts of those items as the only cost. A blank one is at the mean of its kind."""
+    read = cohort.as_read
+
+    def compute() -> Cohort:
+        worth = np.isin(np.arange(len(read.histories.categories)), items).astype(float)
+        counts = repriced(read.histories, worth)
+        stays = replace(counts.stays, cost_unknown=np.zeros(len(counts.stays), dtype=bool))
+        return read.derived(replace(counts, stays=stays, cost_entries=None))
+
+    return read.memo.get(("counts", items), compute)
 
 
 def tallied(cohort: Cohort, window: PaymentWindow) -> Cohort:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npvcore._arrays import Mask
+from npvcore._arrays import Floats, Mask, divide
 from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.repricing import amounts_by_stream, repriced
 from npvcore._data.histories.tallies import Pieces, charged, pieces_of, stopping_times
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._models.records.cohort import Cohort
@@ -15,6 +16,7 @@ from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.schedule import is_due_on_entry, paid_at_the_transition, windows_of
+from npvcore._valuation.unit_costs import ItemPrices, UnitCosts
 from npvcore._words import signed
 
 _FEW_SCORES = 10
@@ -36,9 +38,10 @@ class Pricing:
     """How the scores are used, if there are any."""
     scored: Mask
     layout: QuantityLayout
+    unit_costs: UnitCosts
 
     @classmethod
-    def of(cls, cohort: Cohort, settings: Settings) -> "Pricing":
+    def of(cls, cohort: Cohort, settings: Settings, unit_costs: UnitCosts) -> "Pricing":
         histories, valuation, diagram = cohort.histories, settings.valuation, cohort.diagram
         measured, scored = None, np.zeros(len(diagram.states), dtype=bool)
         if histories.scores is not None:
@@ -64,37 +67,56 @@ class Pricing:
             measured,
             scored,
             QuantityLayout(
-                diagram, len(histories.categories), windows, measured is not None, measured == "model"
+                diagram,
+                len(histories.categories),
+                windows,
+                measured is not None,
+                measured == "model",
+                free=unit_costs.free,
             ),
+            unit_costs,
         )
 
     def prices(self, valuation: Valuation | None = None, arms: Sequence[str] = ()) -> list[Prices]:
         """By default for the cohort's arms; with another valuation, one that differs in amounts alone."""
-        return [
-            Prices.of(
-                valuation or self.valuation,
-                arm,
-                self.cohort.diagram,
-                self.scored,
-                self.cohort.histories.origin,
-            )
-            for arm in arms or self.cohort.arms
+        valuation, cohort, arms = valuation or self.valuation, self.cohort, arms or self.cohort.arms
+        every = [
+            Prices.of(valuation, arm, cohort.diagram, self.scored, cohort.histories.origin) for arm in arms
         ]
+        if not self.unit_costs.items:
+            return every
+        costs, shares = self.unit_costs.at(valuation), cohort.as_read.memo.get("shares", self._shares)
+        return [
+            replace(prices, items=ItemPrices(self.unit_costs, costs, shares.get(arm, shares[None])))
+            for arm, prices in zip(arms, every, strict=True)
+        ]
+
+    def _shares(self) -> dict[str | None, Floats]:
+        """Of the streams in each item's use: by arm, and under None in all. One never used is initial."""
+        histories, diagram = self.cohort.as_read.histories, self.cohort.diagram
+        is_stream = np.concatenate([[True], diagram.is_living, np.ones(len(diagram.arrows), dtype=bool)])
+        used = amounts_by_stream(histories)[:, is_stream, : histories.items]
+        in_all = used.sum(axis=0)
+        in_all[0] += ~in_all.any(axis=0)
+        each = {
+            arm: np.where(own.any(axis=0), own, in_all) for arm, own in zip(histories.arms, used, strict=True)
+        }
+        return {arm: own / own.sum(axis=0) for arm, own in (*each.items(), (None, in_all))}
 
     def with_items_as_costs(self, cohort: Cohort, every: Sequence[Prices]) -> Cohort:
         """For the classic estimators, which work on each patient's own costs."""
         histories, parts = cohort.histories, []
+        typed = self.unit_costs.worth
+        if (items := every[0].items) and (items.costs != typed[: histories.items]).any():
+            histories = repriced(histories, divide(np.append(items.costs, typed[histories.items :]), typed))
         for arm, prices in enumerate(every):
             for _, window, amount in prices.charges:
                 if not window.is_effect:
                     pieces = pieces_of(histories, window)
                     pieces = pieces.take(histories.patients.arm[histories.stays.patient[pieces.stay]] == arm)
                     parts.append(replace(pieces, amount=amount * pieces.amount))
-        return (
-            Cohort(charged(histories, Pieces.joined(*parts), beside_costs=True), cohort.account)
-            if parts
-            else cohort
-        )
+        histories = charged(histories, Pieces.joined(*parts), beside_costs=True) if parts else histories
+        return cohort if histories is cohort.histories else Cohort(histories, cohort.account)
 
     def notes(self) -> list[str]:
         notes = [

@@ -49,6 +49,9 @@ class TreePrices:
         rows[-1, self.layout.own_costs] = 1
         return rows
 
+    def use(self, layout: QuantityLayout) -> Floats:
+        return self._placed(prices.use(self.layout.inner) for prices in self.of_model)
+
     def utility_items(self, layout: QuantityLayout) -> dict[str, Floats]:
         every = [prices.utility_items(self.layout.inner) for prices in self.of_model]
         nothing = np.zeros(self.layout.inner.size)

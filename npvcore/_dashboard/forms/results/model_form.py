@@ -44,7 +44,7 @@ class ModelForm:
     def tabs(self) -> list[str]:
         """Those that the data have something for."""
         analysis, has_columns = self._analysis, bool(self._columns)
-        records, has_costs = analysis.records, bool(analysis.records.cohort.account.money_used)
+        records, has_costs = analysis.records, analysis.records.cohort.account.has_costs
         is_censored = not records.histories.completeness(analysis.data_horizon)[0].all()
         has_starts = bool(np.ptp(records.histories.patients.first_state) or self._model.start_state)
         wanted = {

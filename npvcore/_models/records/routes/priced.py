@@ -3,7 +3,7 @@
 An item on the study's clock is time in a state between two horizons, or a probability at one time. One on a
 state's clock, one that stops, and a curve of scores, accrue on each patient's own stays: they are the costs
 of a copy of the cohort, to which the same route is applied. Otherwise a state's measured QALYs are its time
-times its mean score.
+times its mean score. The counts of items that cost nothing are the costs of one more copy.
 """
 
 from collections.abc import Callable, Hashable
@@ -14,13 +14,13 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask
+from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Flows, PaymentWindow, Start
 from npvcore._errors import Finding, InputError, Remedy, refusal
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.measured import StateUtilities, Terms, terms_of_scores
-from npvcore._models.records.preparing import ModelledCurves, tallied, with_curves
+from npvcore._models.records.preparing import ModelledCurves, tallied, with_counts, with_curves
 from npvcore._models.records.routes.choice import route_at
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Model
@@ -65,6 +65,8 @@ class PricedRoute(Route):
             for window in layout.windows
             if window.is_tallied
         }
+        if layout.free:
+            self._tallies["free"] = self._tally(with_counts(self.cohort, layout.free), None)
         if measured == "curve":
             self._tallies["curve"] = self._tally(with_curves(self.cohort), None)
         elif measured == "model":
@@ -172,6 +174,9 @@ class PricedRoute(Route):
             self._add_measured(result, core, rows[..., layout.measured], start, horizons, rates)
         if (amounts := rows[..., layout.filled]).any():
             _add_tallied(result, self._tallies["filled"], start, amounts, horizons, _as_costs(rates, True))
+        if (amounts := rows[..., layout.free_counts]).any():
+            places = layout.category_cost[list(layout.free)]
+            _add_tallied(result, self._tallies["free"], start, amounts, horizons, rates, places)
 
         used = np.flatnonzero(core.any(axis=(0, 2)))
         if len(used) or ending_sooner:
@@ -198,7 +203,7 @@ class PricedRoute(Route):
         return StateUtilities(self.cohort.histories, weights, self._measured == "state_by_arm", self._terms)
 
     def _tally(self, cohort: Cohort, window: PaymentWindow | None) -> Route:
-        """The route on a cohort whose only cost is that window, or else some curves of the scores."""
+        """The route on a cohort whose only cost is that window, or else some counts or the scores."""
         model: Model = self.model
         # What is due on a state's clock depends on the past, so from a chosen start it needs a landmark.
         changes: dict[str, object] = {"landmark": model.landmark or window is not None}
@@ -298,6 +303,9 @@ class PricedRoute(Route):
                     for edge in edges[2 * number : 2 * number + 2]
                 )
                 values[..., place] = ended - begun
+        if layout.free:
+            counts = quantities_of(self._tallies["free"], horizons, rates)
+            values[..., layout.free_counts] = counts[..., layout.category_cost[list(layout.free)]]
         if len(layout.filled):
             values[..., layout.filled] = tally("filled", True)
         if "curve" in self._tallies:
@@ -341,11 +349,17 @@ def _charges_more_than(times: float, tally: Route, window: PaymentWindow, horizo
 
 
 def _add_tallied(
-    result: Floats, route: Route, start: Start, amounts: Floats, horizons: Floats, rates: Rates
+    result: Floats,
+    route: Route,
+    start: Start,
+    amounts: Floats,
+    horizons: Floats,
+    rates: Rates,
+    places: Ints | None = None,
 ) -> None:
-    """For ``amounts`` (arms, results, states) of what the route holds as the costs of stays."""
+    """For ``amounts`` (arms, results, places) of the route's quantities; by default, its costs of stays."""
     used, layout = np.flatnonzero(amounts.any(axis=(0, 2))), route.cohort.layout
-    rows = amounts[:, used] @ layout.units(layout.sojourn_cost)
+    rows = amounts[:, used] @ layout.units(layout.sojourn_cost if places is None else places)
     result[:, used] += route.combined_influences(start, rows, horizons[used], rates)
 
 

@@ -1,0 +1,1 @@
+"""EQ-5D: its value sets, and the answers that they score."""

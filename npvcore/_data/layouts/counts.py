@@ -1,0 +1,64 @@
+"""Reading how much of an item was used."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore import _limits
+from npvcore._arrays import Floats
+from npvcore._data.files.cells import Cells, Coded
+from npvcore._data.files.placeholders import as_blank
+from npvcore._data.layouts.rows import RawBills
+from npvcore._data.layouts.source import Source
+from npvcore._errors import Finding, refusal
+
+
+def counts_in(source: Source, cells: Cells, column: str) -> Floats:
+    """NaN is blank."""
+    counts = cells.numbers(column)
+    if len(codes := np.unique(counts[counts < 0])):
+        remedies = [as_blank(column, [*source.data.blank_codes.get(column, ()), *codes.tolist()])]
+        advice = "Correct it. A refund belongs among the amounts of money."
+        cells.refuse(column, counts < 0, "is a count below 0", advice, *remedies * (len(codes) <= 2))
+    return counts
+
+
+def counted_and_billed(source: Source, bills: RawBills) -> list[RawBills]:
+    """A table with a column of quantities, as its rows of counts and any rows of money.
+
+    A row with neither is a blank count if its item is ever counted.
+    """
+    cells, columns = bills.cells, bills.columns
+    if "category" not in columns:
+        text = f'No column of {cells.table.name} says which item "{columns["quantity"]}" counts. Choose one.'
+        raise refusal(Finding(text, setting="data.ledger_columns.category"))
+    item = cells.names(columns["category"], _limits.ITEMS, "items")
+    counts = counts_in(source, cells, columns["quantity"])
+    has_count, has_amount = ~np.isnan(counts), ~np.isnan(bills.amount)
+    if "cost" in columns:
+        problem = f'stands beside an amount in "{columns["cost"]}", and the row would count twice'
+        advice = "Keep one of the two on each row, or leave one of the columns unused."
+        cells.refuse(
+            columns["quantity"], has_count & has_amount, problem, advice, setting="data.ledger_columns"
+        )
+    is_ever_counted = np.bincount(item.codes[has_count] + 1, minlength=len(item.levels) + 1) > 0
+    is_counted = ~has_amount & (is_ever_counted[item.codes + 1] | ("cost" not in columns))
+    cells.refuse(
+        columns["category"], is_counted & (item.codes < 0), "is blank", "Name the item that was used."
+    )
+    as_counts = columns | {"cost": columns["quantity"]}
+    parts = (
+        (replace(bills, columns=as_counts, amount=counts, is_counted=True), is_counted),
+        (bills, ~is_counted),
+    )
+    return [
+        replace(some.where(rows), category=_those_in_use(item.codes[rows], item.levels))
+        for some, rows in parts
+        if rows.any()
+    ]
+
+
+def _those_in_use(codes: np.ndarray, levels: list[str]) -> Coded:
+    coded = Coded(codes, levels)
+    used = {name for name, count in zip(levels, coded.counts, strict=True) if count}
+    return coded if len(used) == len(levels) else coded.renamed(lambda name: name if name in used else None)
