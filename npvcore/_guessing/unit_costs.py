@@ -1,0 +1,117 @@
+"""A list of unit costs: a table with each item's cost, and perhaps its year and source."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from npvcore._data.files.cells import Cells, clean_name, name_key
+from npvcore._data.files.numbers import CURRENCY, decimal_marks, usual_sign
+from npvcore._data.files.table import Table
+from npvcore._errors import InputError, listing
+from npvcore._settings.data import Data
+
+_YEAR = r"((?:19|2[01])\d\d)(?: ?[-/–] ?(\d\d(?:\d\d)?))?"
+_HEADERS = {
+    "item": (
+        r"((cost|resource|resource use) )?items?( name| of resource use)?|resources?( use| name| type)?",
+        r"(service|drug|activity|contact|procedure|treatment)s?( name| type)?|name|variable",
+        r"(item )?description|label|(cost )?(category|component)|type",
+    ),
+    "cost": (r".*\b(unit ?(cost|price)|(cost|price) (per|each))\b.*|tariff|price", r"cost|value|amount|rate"),
+    "year": (r"((price|cost|base|financial|reference) )?year( of (the )?(price|cost))?|yr",),
+    "source": (r"(data |cost |unit cost )?(source|reference|ref|citation)s?\b.*",),
+}
+"""For each role, with the surest first."""
+
+
+def candidates(table: Table) -> dict[str, list[str]]:
+    """For each role, the columns that are headed as it usually is."""
+    found: dict[str, list[str]] = {}
+    for role in ("source", "year", "item", "cost"):
+        free = [one for one in table.columns if not any(one in taken for taken in found.values())]
+        ranks = [[one for one in free if re.fullmatch(words, _words(one))] for words in _HEADERS[role]]
+        found[role] = (
+            [one for rank in ranks for one in rank] if role == "cost" else next(filter(None, ranks), [])
+        )
+    return found
+
+
+def is_list_of_unit_costs(table: Table) -> bool:
+    """Bills repeat their items, and beside a plain "cost" they have dates or other numbers."""
+    found, cells = candidates(table), Cells(table, Data(), None)
+    if not (found["item"] and found["cost"]):
+        return False
+    items = cells.text(found["item"][0]).drop_null()
+    others = set(table.columns).difference(*found.values())
+    texts = (text for one in others for text in cells.text(one)[:50].drop_null().to_pylist())
+    is_plain = not re.fullmatch(_HEADERS["cost"][0], _words(found["cost"][0]))
+    return len(items.unique()) > 0.8 * len(items) and not (
+        is_plain and any(text[0].isdigit() for text in texts)
+    )
+
+
+def unit_costs_in(table: Table, data: Data, chosen: Mapping[str, str] | None = None) -> list[dict[str, Any]]:
+    """Entries of ``valuation.unit_costs``. Columns go by their headers, unless they are ``chosen``."""
+    found = candidates(table) | {role: [column] for role, column in (chosen or {}).items()}
+    for role in ("item", "cost"):
+        if len(found[role]) != 1:
+            raise InputError(
+                f"It is not clear which column of {table.name} holds the {role}: "
+                f"{listing(found[role] or table.columns)}. Keep one each of Item, Unit cost, Year and Source."
+            )
+    (item,), (cost,) = found["item"], found["cost"]
+    if re.search(rf"(?i)(?<![\d,.])000s?\b|thousand|million|{CURRENCY} ?[km]\b|\bk{CURRENCY}", cost):
+        raise InputError(f'"{cost}" in {table.name} is not in whole units of money. Give each cost in full.')
+    cells = Cells(table, data, None)
+    text = cells.text(cost)
+    is_grouped = not (data.decimal or decimal_marks(text) or "." in "".join(text.drop_null().to_pylist()))
+    if is_grouped and currency_in(table, cost) in ("£", "$"):  # Those who write £1,200 mean thousands.
+        cells = Cells(table, Data(decimal="."), None)
+    costs, is_worded = cells.try_numbers(cost)
+    cells.refuse(cost, is_worded, "is not a number", "Type the cost alone, or leave the cell blank.")
+    cells.refuse(cost, costs < 0, "is below zero", "Give what one of the item costs.")
+    cells.require(item, np.asarray(cells.text(item).is_null()) & ~np.isnan(costs))
+    in_header = re.search(rf"(?<!\d){_YEAR}(?!\d)", cost)
+    years = [year_in(in_header[0]) if in_header else None] * len(table)
+    for column in found["year"][:1]:
+        texts = cells.text(column).to_pylist()
+        is_odd = np.array([bool(one) and year_in(one) is None for one in texts])
+        cells.refuse(column, is_odd, "is not a year", "Write it as 2023 or 2023/24.")
+        years = [year_in(one) if one else year for one, year in zip(texts, years, strict=True)]
+    sources = cells.text(found["source"][0]).to_pylist() if found["source"] else [None] * len(table)
+    entries: dict[str, dict[str, Any]] = {}
+    for at, name in enumerate(cells.text(item).to_pylist()):
+        keys = {"cost": None if math.isnan(costs[at]) else float(costs[at]), "year": years[at]}
+        if keys["cost"] is None and not (name and sources[at]):  # A heading within the list.
+            continue
+        entry = {"item": clean_name(name), **keys, "source": sources[at]}
+        first = entries.setdefault(name_key(name), entry)
+        if any(first[key] != keys[key] for key in keys):
+            cells.refuse(item, np.arange(len(table)) == at, "has another unit cost above", "Keep one.")
+    return [{key: one for key, one in entry.items() if one is not None} for entry in entries.values()]
+
+
+def year_in(text: str) -> int | None:
+    """A financial year counts as the one in which it begins.
+
+    >>> [year_in(text) for text in ("2021", "2021/22", "FY 1999-2000", "2019-2022", "21")]
+    [2021, 2021, 1999, None, None]
+    """
+    found = re.fullmatch(rf"(?:FY ?)?{_YEAR}", clean_name(text))
+    return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2] or "") else None
+
+
+def currency_in(table: Table, column: str) -> str | None:
+    """The one sign that a column or its header has."""
+    words = " ".join([column, *Cells(table, Data(), None).text(column).drop_null().to_pylist()])
+    signs = set(map(usual_sign, re.findall(rf"(?<![A-Za-z]){CURRENCY}(?![A-Za-z])", words)))
+    return signs.pop() if len(signs) == 1 else None
+
+
+def _words(header: str) -> str:
+    """Without its currency, its year and what stands in brackets."""
+    bare = re.sub(rf"\(.*\)|\[.*\]|#\d+$|(?i:(?:\bin )?(?<![a-z]){CURRENCY}(?![a-z]))|{_YEAR}", " ", header)
+    return " ".join(re.findall(r"[^\W_]+", bare.casefold()))
