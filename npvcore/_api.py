@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -135,7 +135,9 @@ class Results:
         if settings.get("tree", {}) is None:
             given = with_tree(given, None, self._analysis.model_arms)
         chosen = _with(given, settings, is_revision=True)
-        return _with_life_tables(self._study, chosen), chosen
+        # Only what this call names is read from the disk, since the rest may come from a project.
+        names = set(project.named_tables(chosen)) & set(_texts_in(settings))
+        return _with_own_tables(self._study, names), chosen
 
     def write_report(self, path: PathLike, *, brief: bool = False, live: bool = False) -> None:
         """Write a report; the ending chooses ``.html``, ``.xlsx`` or ``.pptx``.
@@ -178,7 +180,9 @@ def analyse(
     if histories is None:
         if ledger is not None or scores is not None:
             raise InputError("Bills and scores belong to patients. Pass their histories too.")
-        return Results(_with_life_tables(Study.without_records(), chosen), chosen, progress)
+        return Results(
+            _with_own_tables(Study.without_records(), project.named_tables(chosen)), chosen, progress
+        )
     others = (
         None if source is None else _file(source, name)
         for source, name in ((ledger, "ledger"), (scores, "scores"))
@@ -186,7 +190,7 @@ def analyse(
     study = Study(_file(histories, "histories"), *others)
     if ledger is None and chosen.data.ledger_sheet and study.sheets(study.data):
         study = study.with_ledger(study.data)
-    return Results(_with_life_tables(study, chosen), chosen, progress)
+    return Results(_with_own_tables(study, project.named_tables(chosen)), chosen, progress)
 
 
 class Guess:
@@ -314,9 +318,20 @@ def _with(settings: Settings, keywords: Mapping[str, Any], is_revision: bool = F
     return parse(with_changes(merged(settings, sections), {(key,): value for key, value in whole.items()}))
 
 
-def _with_life_tables(study: Study, settings: Settings) -> Study:
-    lacking = [name for name in project.named_life_tables(settings) if name not in study.life_tables.files]
-    return study.with_life_tables({name: File.at(Path(name)) for name in lacking}) if lacking else study
+def _with_own_tables(study: Study, names: Iterable[str]) -> Study:
+    """A file on the disk replaces a different one of its name."""
+    held = study.own_tables
+    read = {name: File.at(Path(name)) for name in names if name not in held or Path(name).is_file()}
+    new = {name: one for name, one in read.items() if name not in held or held[name].content != one.content}
+    return study.with_own_tables(new) if new else study
+
+
+def _texts_in(value: object) -> Iterator[str]:
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts_in(item)
+    elif isinstance(value, str | os.PathLike):
+        yield str(os.fspath(value)).strip()
 
 
 def _file(source: pd.DataFrame | PathLike, name: str) -> File:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import count
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.memo import Memo
@@ -12,7 +13,7 @@ from npvcore._data.files.file import File
 from npvcore._data.files.reading import read_table, sheets_of
 from npvcore._data.files.table import Sheet, Table
 from npvcore._data.histories.loading import load
-from npvcore._data.life_tables.files import LifeTables
+from npvcore._data.own_tables import LifeTables
 from npvcore._errors import InputError, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
@@ -32,21 +33,30 @@ class Study:
         ledger: File | None = None,
         scores: File | None = None,
         *,
-        life_tables: Mapping[str, File] | None = None,
+        own_tables: Mapping[str, File] | None = None,
     ) -> None:
-        """``life_tables`` are by the names that the settings give them."""
+        """``own_tables`` are life tables and value sets, by the names that the settings give them."""
         self.data, self.ledger, self.scores = data, ledger, scores
-        self.life_tables = LifeTables(life_tables or {})
+        self.life_tables = LifeTables(own_tables or {})
         self._memo = Memo()
 
     @classmethod
-    def without_records(cls, life_tables: Mapping[str, File] | None = None) -> "Study":
+    def without_records(cls, own_tables: Mapping[str, File] | None = None) -> "Study":
         """For a Markov cohort model, whose file of histories is none."""
-        return cls(File("", b""), life_tables=life_tables)
+        return cls(File("", b""), own_tables=own_tables)
 
     @property
     def has_patients(self) -> bool:
         return bool(self.data.name)
+
+    @property
+    def own_tables(self) -> Mapping[str, File]:
+        return self.life_tables.files
+
+    def free_name(self, file: File) -> str:
+        """For one more table. A scenario may still use an earlier one of its name."""
+        names = (f"{number} {file.name}" if number > 1 else file.name for number in count(1))
+        return next(name for name in names if name not in self.own_tables)
 
     def with_ledger(self, ledger: File | None) -> "Study":
         """The same histories, not read again, with other bills."""
@@ -55,9 +65,9 @@ class Study:
     def with_scores(self, scores: File | None) -> "Study":
         return self._with(scores=scores)
 
-    def with_life_tables(self, files: Mapping[str, File]) -> "Study":
-        """With all that has been computed, and these beside the life tables that it has."""
-        return self._with(life_tables=LifeTables({**self.life_tables.files, **files}))
+    def with_own_tables(self, files: Mapping[str, File]) -> "Study":
+        """With all that has been computed, and these beside the tables that it has."""
+        return self._with(life_tables=LifeTables({**self.own_tables, **files}))
 
     def _with(self, **files: object) -> "Study":
         study = copy(self)

@@ -35,7 +35,7 @@ def simulated_trial(analysis: Analysis, patients: int, lost: float, seed: int) -
             "records have no cycles. To simulate one, type it as items, each with its own times."
         )
     table = simulated_stays(analysis.model, patients, lost, seed)
-    study = Study(File("simulated-trial.csv", table.to_csv(index=False).encode()), life_tables={})
+    study = Study(File("simulated-trial.csv", table.to_csv(index=False).encode()))
     population = analysis.settings.population
     changes = {
         ("data",): {"time_unit": "years"},

@@ -122,7 +122,7 @@ def test_a_diagram_that_drops_a_price_says_so():
 def extrapolating(tmp_path):
     workspace = with_my_data()
     write_life_table(path := tmp_path / "table.csv")
-    workspace.study = workspace.study.with_life_tables({"table.csv": File.at(path)})
+    workspace.study = workspace.study.with_own_tables({"table.csv": File.at(path)})
     workspace.change(valuation={"horizon": 3, "utilities": {"Well": 0.9, "Ill": 0.5}})
     workspace.change(
         valuation={"horizon": 30},

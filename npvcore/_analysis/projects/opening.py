@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from npvcore._analysis.projects.project import base_name, named_life_tables, unpack
+from npvcore._analysis.projects.project import base_name, named_tables, unpack
 from npvcore._analysis.study import Study
 from npvcore._data.files.file import File
 from npvcore._errors import InputError, unknown_name
@@ -49,8 +49,8 @@ def open_path(path: Path) -> tuple[Study, Settings]:
             f'{path.name} names no data. Add file = "your file" under [data], a Markov model under '
             "[cohort], or a decision tree under [tree]."
         )
-    lacking = [name for name in named_life_tables(project.settings) if name not in project.life_tables]
-    study = study.with_life_tables(project.life_tables | {name: beside(name) for name in lacking})
+    lacking = [name for name in named_tables(project.settings) if name not in project.own_tables]
+    study = study.with_own_tables(project.own_tables | {name: beside(name) for name in lacking})
     if project.differs_from(study):
         raise InputError(
             f"The data beside {path.name} are not those that it was saved with, so it would not give the "

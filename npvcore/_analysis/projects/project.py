@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
 
 from npvcore._analysis.study import Study
+from npvcore._data.eq5d.value_sets import names_a_file
 from npvcore._data.files.file import File, open_archive
 from npvcore._data.life_tables.table import built_in_name
 from npvcore._errors import InputError
@@ -26,8 +27,8 @@ class Project:
     study: Study | None
     fingerprints: dict[str, str]
     """The SHA-256 of each file that the analysis was saved with."""
-    life_tables: dict[str, File] = field(default_factory=dict)
-    """They hold no patient's data, so they are saved with every project."""
+    own_tables: dict[str, File] = field(default_factory=dict)
+    """Life tables and value sets hold no patient's data, so they are saved with every project."""
 
     def differs_from(self, study: Study) -> bool:
         return bool(self.fingerprints) and self.fingerprints != _fingerprints(study)
@@ -47,9 +48,15 @@ def base_name(name: str) -> str:
     return PureWindowsPath(name).name
 
 
-def named_life_tables(settings: Settings) -> list[str]:
-    """The files that the analysis or any scenario names, other than the tables that are built in."""
-    names = list(settings.population.life_tables)
+def named_value_sets(settings: Settings) -> list[str]:
+    """The files that the analysis or any scenario names as one."""
+    names = [(scenario.valuation or {}).get("value_set") for scenario in settings.scenarios.values()]
+    return [name for name in (settings.valuation.value_set, *names) if names_a_file(name)]
+
+
+def named_tables(settings: Settings) -> list[str]:
+    """The files of life tables and value sets that the analysis or any scenario names."""
+    names = [*named_value_sets(settings), *settings.population.life_tables]
     for scenario in settings.scenarios.values():
         named = (scenario.population or {}).get("life_table")
         names += [name for name in (named if isinstance(named, list) else [named]) if isinstance(name, str)]
@@ -62,10 +69,10 @@ def pack(settings: Settings, study: Study | None, include_data: bool) -> bytes:
         "npvcore_project": PROJECT_FORMAT,
         "sha256": _fingerprints(study) if study else {},
     }
-    at_hand = study.life_tables.files if study else {}
-    tables = {name: at_hand[name] for name in named_life_tables(settings) if name in at_hand}
+    at_hand = study.own_tables if study else {}
+    tables = {name: at_hand[name] for name in named_tables(settings) if name in at_hand}
     if tables:
-        manifest["life_tables"] = list(tables)
+        manifest["life_tables"] = list(tables)  # The format has one name for both kinds.
     members = {
         "project.json": json.dumps(manifest, indent=2).encode(),
         "analysis.toml": to_toml(with_file_names(settings, study)).encode(),
@@ -117,7 +124,7 @@ def unpack(file: File) -> Project:
     ):
         raise _damaged(file) from None
     study = (
-        Study(files["file"], files.get("ledger"), files.get("scores"), life_tables=tables) if files else None
+        Study(files["file"], files.get("ledger"), files.get("scores"), own_tables=tables) if files else None
     )
     if _is_typed(settings):
         study = Study.without_records(tables)

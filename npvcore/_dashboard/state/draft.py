@@ -82,10 +82,10 @@ class Draft:
         file: File,
         earlier: Settings,
         keeps_earlier: bool,
-        life_tables: Mapping[str, File] | None = None,
+        own_tables: Mapping[str, File] | None = None,
         chosen: Choices | None = None,
     ) -> "Draft":
-        study = Study(file, life_tables=life_tables)
+        study = Study(file, own_tables=own_tables)
         return cls(study, Settings(), earlier, keeps_earlier, chosen or {}).guessed_again({})
 
     @classmethod

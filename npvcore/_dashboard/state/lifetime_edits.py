@@ -109,11 +109,8 @@ def receive_table(workspace: Workspace, file: File) -> tuple[str, ...]:
     sexes = {entry.sex for entry in entries_of(file)}
     last, its_sexes = workspace.view.get("life table", ("", set()))
     is_pair = len(sexes) == len(its_sexes) == 1 and sexes | its_sexes == {"female", "male"}
-    name, number = file.name, 1
-    while name in workspace.study.life_tables.files:  # A scenario may still use that one.
-        number += 1
-        name = f"{number} {file.name}"
-    workspace.study = workspace.study.with_life_tables({name: file})
+    name = workspace.study.free_name(file)
+    workspace.study = workspace.study.with_own_tables({name: file})
     workspace.apply(workspace.settings)  # The analysis in hand must know of it.
     workspace.view["life table"] = (name, sexes)
     return (last, name) if is_pair else (name,)

@@ -102,7 +102,7 @@ def upload(workspace: Workspace, file: File, keeps_tree: bool = False) -> None:
     if file.extension in (project.EXTENSION, "toml"):
         open_project(workspace, file)
     elif awaited := workspace.awaited:
-        workspace.draft = Draft.as_read(Study(file, life_tables=awaited.life_tables), awaited.settings)
+        workspace.draft = Draft.as_read(Study(file, own_tables=awaited.own_tables), awaited.settings)
     else:
         workspace.draft = replace(_guessed(workspace, file), keeps_tree=keeps_tree or workspace.is_own_work)
         if workspace.is_own_work and (in_hand := _in_hand(workspace)):
@@ -125,8 +125,8 @@ def _guessed(workspace: Workspace, file: File) -> Draft:
     if workspace.demo:
         earlier = choices.with_prices_of(earlier, choices.afresh(chosen))
         earlier = remedied(earlier, of_the_tree(settings, False)) if settings.tree else earlier
-    life_tables = study.life_tables.files if study else None
-    return Draft.guessed(file, earlier, is_bare and bool(settings.diagram.states), life_tables, chosen)
+    own_tables = study.own_tables if study else None
+    return Draft.guessed(file, earlier, is_bare and bool(settings.diagram.states), own_tables, chosen)
 
 
 def _chosen(workspace: Workspace) -> Choices:

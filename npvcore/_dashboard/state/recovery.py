@@ -83,7 +83,7 @@ class Copy:
             return
         assert self._folder is not None
         members = {"analysis.toml": to_toml(project.with_file_names(work.settings, work.study)).encode()}
-        tables = [project.named_life_tables(version.settings) for version in (work, last or work)]
+        tables = [project.named_tables(version.settings) for version in (work, last or work)]
         try:
             if last is None or last.study is not work.study or tables[0] != tables[1]:
                 (self._folder / "analysis.toml").unlink(missing_ok=True)

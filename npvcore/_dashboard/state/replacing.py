@@ -46,7 +46,7 @@ def by_its_looks(draft: Draft) -> Draft:
 
 
 def as_another_study(draft: Draft) -> Draft:
-    alone = Study(draft.study.data, life_tables=draft.study.life_tables.files)
+    alone = Study(draft.study.data, own_tables=draft.study.own_tables)
     return replace(draft, study=alone, guess=None, keeps_earlier=False, names={}).guessed_again({})
 
 
@@ -54,7 +54,7 @@ def as_corrected(draft: Draft) -> Draft:
     """With the bills, the scores and as many of the answers on reading as suit this copy."""
     held, file = _in_hand(draft), draft.study.data
     beside = {role: _beside(getattr(held.study, role), held.study) for role in ("ledger", "scores")}
-    study = Study(file, beside["ledger"], beside["scores"], life_tables=draft.study.life_tables.files)
+    study = Study(file, beside["ledger"], beside["scores"], own_tables=draft.study.own_tables)
     kept = replace(draft, study=study, guess=None, keeps_earlier=True, names={})
     answers = {key: value for key, value in as_dict(held.settings.data).items() if key not in _OF_ONE_COPY}
     if _has_columns(study, held):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 
@@ -23,6 +24,11 @@ class ValueSet:
     def index(self, answers: Ints) -> Floats:
         """Of answers (rows, 5)."""
         return np.asarray(self.values[tuple(answers.T - 1)])
+
+
+def names_a_file(name: object) -> TypeGuard[str]:
+    """By its ending, so that a misspelt name of a published set is not looked for on the disk."""
+    return isinstance(name, str) and "." in name
 
 
 def _published(

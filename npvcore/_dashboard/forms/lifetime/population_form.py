@@ -70,7 +70,7 @@ class PopulationForm:
     def _table(self) -> None:
         given = tuple(built_in_name(name) or name for name in self._settings.life_tables)
         assert self._workspace.study is not None
-        at_hand = self._workspace.study.life_tables.files
+        at_hand = self._workspace.study.own_tables
         used = self._workspace.view.setdefault("tables used", [])
         used += [given] * (given not in used)
         names: dict[tuple[str, ...], str] = {(): "None"}

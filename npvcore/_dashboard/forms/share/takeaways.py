@@ -103,8 +103,9 @@ def code(workspace: Workspace, analysis: Analysis) -> None:
         show.download("Download the analysis file", text, "analysis.toml", "application/toml")
         files = {"histories": study.data, "bills": study.ledger, "scores": study.scores}
         named = {kind: (file.name, file) for kind, file in files.items() if file and study.has_patients}
-        for name in set(project.named_life_tables(analysis.settings)) & set(study.life_tables.files):
-            named[f"life table {project.base_name(name)}"] = name, study.life_tables.files[name]
+        for name in set(project.named_tables(analysis.settings)) & set(study.own_tables):
+            kind = "value set" if name in project.named_value_sets(analysis.settings) else "life table"
+            named[f"{kind} {project.base_name(name)}"] = name, study.own_tables[name]
         for kind, (name, file) in sorted(named.items()):
             show.download(
                 show.plain(f"Download the {kind}"), partial(bytes, file.content), project.base_name(name)
