@@ -13,7 +13,7 @@ from npvcore._data.files.file import File
 from npvcore._data.files.reading import read_table, sheets_of
 from npvcore._data.files.table import Sheet, Table
 from npvcore._data.histories.loading import load
-from npvcore._data.own_tables import LifeTables
+from npvcore._data.life_tables.files import LifeTables
 from npvcore._errors import InputError, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
