@@ -87,15 +87,53 @@ def hospital_stay() -> dict[str, pd.DataFrame]:
     stays = simulate(arms, 250, follow_up=(10 / DAYS, 60 / DAYS), seed=2)
     stays[["start", "stop"]] = (stays[["start", "stop"]] * DAYS).round(2)
     stays["severity"] = (20 + 5 * stays.pop("x")).round().astype(int)
-    shares = np.random.default_rng(2).dirichlet([12, 4, 3], len(stays))
-    bills = pd.concat(
-        stays[["id", "start", "stop"]].assign(cost=(stays["sojourn_cost"] * share).round(), category=category)
-        for category, share in zip(("Staff and bed", "Drugs", "Tests"), shares.T, strict=True)
-    )
+    random = np.random.default_rng(2)
     return {
         "hospital-stay.csv": stays.drop(columns=["sojourn_cost", "transition_cost"]),
-        "hospital-stay-bills.csv": bills.sort_values("id", kind="stable"),
+        "hospital-stay-bills.csv": hospital_use(stays, random),
+        "hospital-stay-scores.csv": hospital_answers(stays, random),
     }
+
+
+def hospital_use(stays: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Counts of items, and the pharmacy's bills in money."""
+    a_day = {
+        "CT scan": {"Intensive care": 0.25, "Ward": 0.04},
+        "Blood transfusion": {"Intensive care": 0.3, "Ward": 0.02},
+        "Physiotherapy session": {"Intensive care": 0.5, "Ward": 0.4, "Home": 0.05},
+        "GP visit": {"Home": 0.06},
+        "Nurse's home visit": {"Home": 0.15},
+        "Hour of family care": {"Home": 1.2},
+    }
+    days, when = (stays.stop - stays.start).round(2), stays[["id", "start", "stop"]]
+    need = days * random.gamma(3, 1 / 3, stays.id.max() + 1)[stays.id]
+    counts = {
+        "Day in intensive care": days * (stays["from"] == "Intensive care"),
+        "Day on the ward": days * (stays["from"] == "Ward"),
+    }
+    counts |= {
+        item: random.poisson(need * stays["from"].map(rates).fillna(0)) for item, rates in a_day.items()
+    }
+    rows = [when.assign(item=item, quantity=count)[count > 0] for item, count in counts.items()]
+    rows.append(when.assign(item="Drugs", cost=(0.2 * stays["sojourn_cost"]).round()))
+    return pd.concat(rows).sort_values(["id", "start"], kind="stable")
+
+
+def hospital_answers(stays: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """To EQ-5D-5L. Each level is cut from a normal severity, which follows the state and the patient."""
+    visits = stays.merge(pd.DataFrame({"time": [0, 7, 14, 30]}), how="cross")
+    visits = visits[(visits.start <= visits.time) & (visits.time < visits.stop)]
+    visits = visits[(visits.time == 0) | (random.random(len(visits)) > 0.08)]
+    usual = {
+        "Intensive care": [4.3, 4.2, 4.6, 3.2, 2.8],
+        "Ward": [3.2, 3.0, 3.9, 2.8, 2.4],
+        "Home": [1.9, 1.4, 2.4, 2.0, 1.6],
+    }
+    own = random.normal(0, 0.5, (stays.id.max() + 1, 1))[visits.id]
+    severity = np.array([usual[state] for state in visits["from"]]) + random.normal(own, 0.7, (len(own), 5))
+    dimensions = ["mobility", "self_care", "usual_activities", "pain", "anxiety"]
+    levels = severity.round().clip(1, 5).astype(int)
+    return visits[["id", "time"]].assign(**dict(zip(dimensions, levels.T, strict=True)))
 
 
 def disability_insurance() -> dict[str, pd.DataFrame]:

@@ -120,7 +120,7 @@ def test_a_project_without_data_is_completed_by_an_upload():
     original, workspace = opened("hospital-stay"), Workspace()
     opening.open_project(workspace, File("a.npvcore", project.pack(original.settings, original.study, False)))
     opening.upload(workspace, original.study.data)
-    draft = workspace.draft.with_ledger(original.study.ledger)
+    draft = workspace.draft.with_ledger(original.study.ledger).with_scores(original.study.scores)
     assert not workspace.awaited.differs_from(draft.study)
     opening.adopt(workspace, draft.study, draft.finished())
     assert result_json(workspace.analysis) == result_json(original.analysis)

@@ -4,6 +4,7 @@ import json
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers import PRICES, analyse, progressive_trial
 
@@ -31,10 +32,28 @@ def external_comparator():
     return analyse(progressive_trial(80), outside_arms=[rival], schedule=[drug], **PRICES)
 
 
+def bills():
+    """The demo of a hospital stay as it was released, with all its costs in money."""
+    stays = pd.read_csv(FIXTURES.parents[1] / "demo_data" / "hospital-stay.csv")
+    a_day = stays["from"].map({"Intensive care": 600, "Ward": 140, "Home": 1})
+    costs = stays[["id", "start", "stop"]].assign(cost=a_day * (stays.stop - stays.start))
+    return npvcore.analyse(
+        stays,
+        ledger=pd.concat(costs.assign(category=name) for name in ("Staff and bed", "Drugs", "Tests")),
+        data={"time_unit": "days"},
+        diagram={"states": ["Intensive care", "Ward", "Home", "Dead"]},
+        model={"covariates": ["severity"]},
+        decision={"threshold": 20000},
+        horizon=30 / 365.25,
+        utilities={"Intensive care": 0.1, "Ward": 0.4, "Home": 0.75},
+        arms={"Early mobilisation": {"initial_cost": 900}},
+    )
+
+
 ANALYSES = {
     "records": records,
     "scores and a budget": lambda: npvcore.demo("drug-appraisal").revised(measured_utilities="model"),
-    "bills": lambda: npvcore.demo("hospital-stay"),
+    "bills": bills,
     "life-years": lambda: analyse(progressive_trial(80), horizon=4, state_costs={"Ill": 9000}),
     "lifetime": lifetime,
     "Markov model": lambda: npvcore.run(FIXTURES / "released-kidney-model.toml"),
