@@ -30,13 +30,14 @@ from npvcore._reporting.text_report import text_report
 from npvcore._reporting.understanding import understanding
 from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parameters import Definitions
-from npvcore._settings.parsing import as_dict, merged, parse, with_changes
+from npvcore._settings.parsing import as_dict, changed, merged, parse, with_changes
 from npvcore._settings.redefining import on_parted_draws, redefined
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._settings.spelling import respelt
 from npvcore._settings.tree_editing import with_tree
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.process import Process
+from npvcore._words import name_key
 
 PathLike = str | os.PathLike[str]
 Progress = Callable[[int, int], None]
@@ -102,7 +103,10 @@ class Results:
             )
 
     def revised(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
-        """The results with some settings replaced, given as to `analyse`. Only what changes is redone."""
+        """The results with some settings replaced, given as to `analyse`. Only what changes is redone.
+
+        ``unit_costs`` replace those of their items, and the others stay.
+        """
         revised = Results(*self._revision(settings), progress)
         if unconverted := list(on_another_cycle(self._as_typed, revised._as_typed)):
             revised._analysis.warnings += unconverted
@@ -135,6 +139,9 @@ class Results:
         if settings.get("tree", {}) is None:
             given = with_tree(given, None, self._analysis.model_arms)
         chosen = _with(given, settings, is_revision=True)
+        if new := {name_key(one.item) for one in chosen.valuation.unit_costs}:
+            kept = [one for one in given.valuation.unit_costs if name_key(one.item) not in new]
+            chosen = changed(chosen, valuation={"unit_costs": [*chosen.valuation.unit_costs, *kept]})
         # Only what this call names is read from the disk, since the rest may come from a project.
         names = set(project.named_tables(chosen)) & set(_texts_in(settings))
         return _with_own_tables(self._study, names), chosen

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 
 _PLAIN = dict(zip("−–—×’‘“”…", "---x''\"\".", strict=True))
 _PLAIN |= {"→": "->", "≤": "<=", "≥": ">=", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
@@ -181,6 +182,17 @@ def in_a_row(items: Sequence[str]) -> str:
     'A, B and C'
     """
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def clean_name(text: str) -> str:
+    """One spelling for names that look the same; the code 1.0 is the code 1."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(unicodedata.normalize("NFC", text).split()))
+
+
+@lru_cache(10_000)
+def name_key(text: str) -> str:
+    """The same for names that differ in no more than their spaces and capitals."""
+    return clean_name(text).casefold()
 
 
 def capitalised(text: str) -> str:

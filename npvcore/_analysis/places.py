@@ -7,7 +7,7 @@ from npvcore._models.markov.numbers import subject_of, whose
 from npvcore._parameters.valuation import plain_price
 from npvcore._settings.decision import Id
 from npvcore._settings.names import name_of
-from npvcore._settings.schema import Item, Settings
+from npvcore._settings.schema import Item, Settings, UnitCost
 from npvcore._settings.section import Place, Section
 from npvcore._settings.tree import Branch
 from npvcore._settings.without_records import Effect, TransitionEntry
@@ -30,6 +30,8 @@ def place_in_words(settings: Settings, place: Place) -> str:
         where = f" in {section.state}" if section.state and not section.to else ""
         arm = f" ({section.arm})" if section.arm else ""
         return f"{'Price' if place[-1] == 'cost' else 'Utility'} of {section.name}{where}{arm}"
+    if isinstance(section, UnitCost):
+        return f"Unit cost of {section.item}"
     if isinstance(section, Branch):
         alike = [
             one for one in section_at(settings, place[:2]).branches[: place[2]] if one.label == section.label

@@ -25,6 +25,7 @@ _PREFIXES = {
     "initial_cost": "initial_cost",
     "state_cost": "cost",
     "transition_cost": "cost",
+    "unit_cost": "cost",
     "line_cost": "price",
     "line_utility": "utility",
     "probability": "p",

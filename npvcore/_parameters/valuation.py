@@ -40,9 +40,9 @@ def _unit_cost(valuation: Valuation, at: int) -> Parameter:
     """As it is typed, in the prices of its own year."""
     entry = valuation.unit_costs[at]
     label, place = f"Unit cost of {entry.item}", ("valuation", "unit_costs", at, "cost")
-    number = Number(
-        Id("unit_cost", name=entry.item), float(entry.cost or 0), None, place, label, label, "money"
-    )
+    per = f" in {entry.year} prices" * (entry.year not in (None, valuation.price_year))
+    id = Id("unit_cost", name=entry.item)
+    number = Number(id, float(entry.cost or 0), None, place, label, label, "money", per)
     return Parameter.of([replace(number, source=entry.source, formula=following_formula(entry.cost))])
 
 

@@ -26,7 +26,7 @@ from npvcore._settings.matching import (
     value,
     window,
 )
-from npvcore._words import in_digits
+from npvcore._words import in_digits, name_key
 
 _WHOLE_LISTS = {"discount_steps": "after", "utility_norms": "age"}
 """Each is one value, a curve over time or age, with the key of its rows."""
@@ -83,6 +83,8 @@ class Amending:
     def _list(self, key: str, old: list[Entry], changes: list[Entry]) -> list[Entry]:
         if key in _WHOLE_LISTS:
             return self._whole_list(key, old, changes)
+        if key == "unit_costs":
+            return self._by_item(old, changes)
         if key == "branches":
             return branches.amended(old, changes) if old else [self.table({}, one) for one in changes]
         before = dict(enumerate(old))
@@ -103,6 +105,17 @@ class Amending:
                     added.append(match.change)
         new = [self.table({}, change | {"add": False}) for change in added]
         return [*after.values(), *new, *_counts_that_stay(before, after)]
+
+    def _by_item(self, old: list[Entry], changes: list[Entry]) -> list[Entry]:
+        """An item keeps its spelling. One that is changed twice is listed twice, and so is refused."""
+        rows = {name_key(entry["item"]): row for row, entry in enumerate(old)}
+        after = list(old)
+        for change in changes:
+            if (row := rows.pop(name_key(str(change.get("item"))), None)) is None:
+                after.append(self.table({}, change | {"add": False}))
+            else:
+                after[row] = self.table(old[row], change | {"item": old[row]["item"]})
+        return after
 
     def _whole_list(self, key: str, old: list[Entry], new: list[Entry]) -> list[Entry]:
         by = _WHOLE_LISTS[key]

@@ -15,6 +15,7 @@ from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.redefining import blocks_left
 from npvcore._settings.schema import Scenario, Settings
 from npvcore._settings.section import Mention, Place
+from npvcore._words import name_key
 
 
 def rename_state(settings: Settings, old: str, new: str) -> Settings:
@@ -96,6 +97,11 @@ def without_orphans(before: Settings, after: Settings) -> Settings:
                 changes |= {key: kept} if kept else {}
         if key == "schedule" and (ranges := raw.get("decision", {}).get("parameters")):
             raw["decision"]["parameters"] = [entry for entry in ranges if entry.get("line") not in gone]
+    if ranges := raw.get("decision", {}).get("parameters"):
+        had, has = ({name_key(one.item) for one in each.valuation.unit_costs} for each in (before, after))
+        raw["decision"]["parameters"] = [
+            one for one in ranges if one["kind"] != "unit_cost" or name_key(one["name"]) not in had - has
+        ]
     return parse(raw)
 
 

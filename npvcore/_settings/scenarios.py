@@ -8,7 +8,8 @@ from npvcore._settings.amending import Amending
 from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.redefining import redefined
-from npvcore._settings.schema import Scenario, Settings
+from npvcore._settings.schema import Scenario, Settings, Valuation
+from npvcore._words import name_key
 
 
 def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
@@ -33,6 +34,27 @@ def on_entries(settings: Settings, scenario: Scenario) -> list[Finding]:
                 "tree's branches."
             )
     return list(map(Finding, amending.doubts))
+
+
+def other_terms(main: Valuation, own: Valuation) -> str:
+    """How a scenario values what the data count, where it differs: "without Taxi; in 2021 prices"."""
+    was, now = ({name_key(name): name for name in one.excluded_categories} for one in (main, own))
+    usual = {name_key(entry.item): (entry.cost, entry.year) for entry in main.unit_costs}
+    named = {
+        "without": [name for key, name in now.items() if key not in was],
+        "with": [name for key, name in was.items() if key not in now],
+        "another unit cost for": [
+            one.item for one in own.unit_costs if usual.get(name_key(one.item)) != (one.cost, one.year)
+        ],
+    }
+    terms = [f"{words} {listing(names, 3)}" for words, names in named.items() if names]
+    if own.price_year and own.price_year != main.price_year:
+        terms.append(f"in {own.price_year} prices, at the same threshold")
+    elif own.price_index != main.price_index:
+        terms.append("by another price index")
+    if own.value_set and own.value_set != main.value_set:
+        terms.append(f"by the value set {own.value_set}")
+    return "; ".join(terms)
 
 
 def _amended(settings: Settings, scenario: Scenario, amending: Amending) -> dict[str, Any]:

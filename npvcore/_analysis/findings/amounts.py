@@ -82,6 +82,9 @@ def on_amounts(model: PlainModel, valuation: Valuation, values: Floats) -> Itera
         }
         negative += [label + f" ({arm})" * bool(arm) for label, price in amounts.items() if price < 0]
     negative += [item.name for item in lowest.schedule if (item.cost or 0) < 0]
+    if model.from_records:
+        in_use = model.from_records.trial.records.pricing.unit_costs.in_use.values()
+        negative += [one.item for at in in_use if ((one := lowest.unit_costs[at]).cost or 0) < 0]
     if negative and not valuation.negative_prices:
         text = (
             "These prices are negative, and so count as income or a saving: "

@@ -10,6 +10,7 @@ from npvcore._analysis.findings.parameters import on_parameters
 from npvcore._analysis.findings.recurring import on_recurring_prices, on_recurring_ratios
 from npvcore._analysis.findings.trees import notes_on_tree, on_tree, paid_for_on_the_way
 from npvcore._analysis.findings.twins import on_twins
+from npvcore._analysis.findings.unit_costs import notes_on_unit_costs, on_unit_costs
 from npvcore._analysis.findings.variations import idle_variations, on_variations
 from npvcore._analysis.inputs import Inputs
 from npvcore._errors import Finding, about
@@ -49,6 +50,9 @@ class Findings:
             yield from about("scenarios", on_a_scenarios_times(settings, name, self._model.span.typed_until))
         if not (self.has_costs or self._model.states):
             yield Finding("Every cost is zero. Give the branches their costs.", setting="tree.branches")
+        elif not self.has_costs and self._records and not self._records.pricing.unit_costs.worth.all():
+            text = "Every cost is zero, because all that the data hold is left out or has a unit cost of 0."
+            yield Finding(f"{text} Price an item.", setting="valuation.unit_costs")
         elif not self.has_costs:
             text = "Every cost is zero, because the data hold none and no price is typed. Add prices."
             yield Finding(text, setting="valuation.state_costs")
@@ -62,6 +66,7 @@ class Findings:
     def notes(self) -> list[str]:
         own = [note.text for note in (*self._model.describe().notes(), *self.on_parameters(False))]
         own += notes_on_tree(self._tree, self._settings, self._inputs) if self._tree else ()
+        own += notes_on_unit_costs(self._model, self._settings)
         of_inputs = idle_variations(self._inputs, self._settings.decision.groups)
         idle = [*self._idle, *on_an_idle_floor(self._model), *of_inputs]
         return list(dict.fromkeys([*own, *(one.text for one in idle if not one.is_warning)]))
@@ -78,7 +83,8 @@ class Findings:
             of_records += on_recurring_prices(self._records.histories, self._settings.valuation)
         unscored = [] if self._inputs.compares_costs_alone else self.unscored
         found = on_prices(self._behind, self._settings.valuation, unscored)
-        return list(about("valuation", [*found, *of_records]))
+        found += [*of_records, *on_unit_costs(self._model, self._settings)]
+        return list(about("valuation", found))
 
     @property
     def unscored(self) -> list[str]:

@@ -70,7 +70,7 @@ def _on_distribution(settings: Settings, parameter: Parameter, entry: Variation)
             f'The {entry.distribution} distribution of "{parameter.label}" reaches values that it cannot '
             "have. Those draws are cut to fit, which shifts their mean. Choose another one."
         )
-    if parameter.per and entry.se > abs(parameter.value) > 0:
+    if parameter.id.line and parameter.per and entry.se > abs(parameter.value) > 0:
         yield Finding(
             f'The standard error of "{parameter.label}", {in_digits(entry.se)}{parameter.per}, is larger '
             "than the price itself. Check that both are for the same length of time."

@@ -10,6 +10,7 @@ import numpy as np
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.branch_prices import at_the_root, branch_prices
 from npvcore._arrays import Floats, denoised
+from npvcore._data.histories.repricing import shares_using
 from npvcore._decision.turning import Point, Search, Searcher, straight_turns, together
 from npvcore._parameters.parameter import Number, Parameter, Values, one_at_a_time
 from npvcore._settings.decision import Id
@@ -150,8 +151,21 @@ class Sensitivity:
         own = (one for one in (*self._inputs.typed_prices, *self._inputs.given) if one.id.arm)
         others = {one.places: one for one in own if one.unit == "money"}
         every = [*first, *(one for one in others.values() if one.id not in {start.id for start in first})]
-        every += branch_prices(self._analysis)
+        every += [*branch_prices(self._analysis), *self.own_items]
         return sorted(filter(None, map(self.break_even, every)), key=lambda row: row.arm)
+
+    @cached_property
+    def own_items(self) -> list[Parameter]:
+        """The unit costs of what most patients of one arm use, and none of another: its treatment."""
+        if not self._analysis.has_records:
+            return []
+        histories = self._analysis.records.cohort.as_read.histories
+        unit_costs, shares = self._analysis.records.pricing.unit_costs, shares_using(histories)
+        is_own = (np.count_nonzero(shares, axis=0) == 1) & (shares.max(axis=0) >= 0.5)
+        places = {
+            ("valuation", "unit_costs", at, "cost") for item, at in unit_costs.in_use.items() if is_own[item]
+        }
+        return [one for one in self._inputs.typed_prices if one.place in places]
 
     def break_even(self, parameter: Parameter, alone: bool = False) -> BreakEven | None:
         """Of one arm's price; None if it changes with time, or if no value of it decides for the arm.

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.findings.unit_costs import on_a_scenarios_costs
 from npvcore._arrays import Mask
 from npvcore._data.histories.checks import refuse_uncovered_arms
 from npvcore._data.histories.covariates import read_covariate
@@ -76,6 +77,7 @@ def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
         if not scenario.replace and settings == base:
             varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
         varied.warnings += _on_another_measure(analysis, varied)
+        varied.warnings += map(Finding, on_a_scenarios_costs(varied.model, main.valuation, scenario))
         named = varied.inputs.named
         given = {**(scenario.parameters or {}), **(scenario.tables or {})}
         if not scenario.replace and (idle := sorted(given.keys() & {*named.unused, *named.unused_tables})):

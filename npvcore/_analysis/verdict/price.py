@@ -55,7 +55,7 @@ class Price:
             for one in inputs.typed_prices
             if one.unit == "money" and one.id.arm
         )
-        every = (*map(inputs.find, ids), *branch_prices(analysis))
+        every = (*map(inputs.find, ids), *branch_prices(analysis), *sensitivity.own_items)
         rows = filter(None, (break_even(one) for one in every if sensitivity.payer(one) in (b, a)))
         own = [row for row in rows if row.parameter.value > max(_shared(appraisal, row), 0)]
         own.sort(
@@ -106,6 +106,8 @@ class Price:
     @property
     def if_free(self) -> str:
         """Without the cost of a branch that only some pass, an arm is not free."""
+        if self.parameter.id.kind == "unit_cost":
+            return f"if “{self.parameter.id.name}” were free"
         is_of_some = self.per.startswith((" per “", " on "))
         return f"at no cost{self.per}" if is_of_some else "if it were free"
 
@@ -140,6 +142,7 @@ def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True)
     words = {
         "transition_cost": f" for each transition from {parameter.id.state} to {parameter.id.to}",
         "initial_cost": " a patient",
+        "unit_cost": f" per “{parameter.id.name}”{parameter.per}",
     }
     return words.get(parameter.id.kind) or parameter.per, 1.0
 
@@ -147,7 +150,7 @@ def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True)
 def _is_for_some(analysis: Analysis, row: BreakEven) -> bool:
     """Whether a tree leads some of the arm's patients past it."""
     if (arm := row.parameter.id.arm) is None:
-        return not row.parameter.per.startswith(FOR_ALL)
+        return bool(analysis.tree) and not row.parameter.per.startswith(FOR_ALL)
     return bool(analysis.shares[row.arm, analysis.model_arms.index(arm)] < 1 - 1e-9)
 
 
@@ -157,7 +160,7 @@ def _shared(appraisal: Appraisal, row: BreakEven) -> float:
     No price is above one that changes with time by a single amount, so that counts as infinite.
     """
     id = row.parameter.id
-    if id.line or not id.is_price:
+    if id.line or id.kind == "unit_cost" or not id.is_price:
         return 0.0
     shared = appraisal.analysis.inputs.find(id._replace(arm=None))
     return math.inf if shared.is_timed else shared.value

@@ -21,6 +21,7 @@ from npvcore._arrays import Floats
 from npvcore._decision.frontier import noise
 from npvcore._decision.turning import Point
 from npvcore._parameters.parameter import Parameter
+from npvcore._settings.scenarios import other_terms
 from npvcore._words import (
     capitalised,
     duration,
@@ -120,7 +121,9 @@ def _scenarios(analysis: Analysis) -> Iterator[WhatIf]:
         if isinstance(other := variant.outcome, Analysis):
             benefit, name = _benefit(analysis, outcomes_of(other, analysis), other), variant.name
             topic = f"the scenario “{name}”"
-            yield WhatIf("scenario", topic, f"Scenario: {name}", f"{topic} holds", benefit)
+            terms = other_terms(analysis.settings.valuation, other.settings.valuation)
+            condition = f"{topic} holds" + f" ({terms})" * bool(terms)
+            yield WhatIf("scenario", topic, f"Scenario: {name}", condition, benefit)
 
 
 def _numbers(analysis: Analysis) -> Iterator[WhatIf]:

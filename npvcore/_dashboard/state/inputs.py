@@ -129,7 +129,7 @@ def _in_section(section: str, keys: Any) -> list[Input]:
 
 def _of_an_entry(path: Path, entry: Entry) -> Input:
     if words_for_each(path):
-        return Input(name_of((*path, _transition(entry))) + _whose(entry), entry)
+        return Input(name_of((*path, entry.get("item") or _transition(entry))) + _whose(entry), entry)
     if path in (("cohort", "moves"), ("cohort", "effects")):
         return Input(entry_in_words(entry), entry)
     if path == ("tree", "branches"):
@@ -165,6 +165,7 @@ def _varied(entry: Entry) -> str:
         "utility": f"the utility of {state}",
         "transition_cost": f"the cost of {state} → {entry.get('to')}",
         "line_cost": f'the cost of "{entry.get("line")}"',
+        "unit_cost": f"the unit cost of {entry.get('name')}",
         "line_utility": f'the utility of "{entry.get("line")}"',
     }.get(entry["kind"]) or name_of(("valuation", entry["kind"]))
 

@@ -11,10 +11,10 @@ from npvcore._settings.editing import map_arms
 from npvcore._settings.mentions import renamed
 from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, changed, remedied
-from npvcore._settings.scenarios import under_scenario
+from npvcore._settings.scenarios import other_terms, under_scenario
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import Mention
-from npvcore._words import in_a_row
+from npvcore._words import in_a_row, name_key
 
 _OUTSIDE_SCENARIOS = ("decision", "budget")
 """Sections that can name an arm or an item, and that no scenario holds."""
@@ -59,6 +59,13 @@ def lost_as_main(workspace: Workspace, name: str) -> list[str]:
     return []
 
 
+def terms_of(workspace: Workspace, name: str) -> str:
+    with suppress(InputError):
+        present = workspace.settings
+        return other_terms(present.valuation, under_scenario(present, present.scenarios[name]).valuation)
+    return ""
+
+
 def _lost(asked: Settings, kept: Settings) -> list[str]:
     return choices.lost_between(asked.only(*_OUTSIDE_SCENARIOS), kept)
 
@@ -75,7 +82,12 @@ def _fitted(asked: Settings, present: Settings) -> Settings:
     if asked.tree:
         rest = renamed(rest, Mention.CHOICE, {arm: arm for arm in asked.tree.arms}.get)
     items = {item.name for item in asked.valuation.schedule}
-    ranges = [entry for entry in rest.decision.parameters if entry.line in (None, *items)]
+    priced = {name_key(entry.item) for entry in asked.valuation.unit_costs if entry.cost is not None}
+    ranges = [
+        entry
+        for entry in rest.decision.parameters
+        if entry.line in (None, *items) and (entry.kind != "unit_cost" or name_key(str(entry.name)) in priced)
+    ]
     return changed(
         asked.replaced(decision=rest.decision, budget=rest.budget), decision={"parameters": ranges}
     )

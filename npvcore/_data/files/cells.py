@@ -1,7 +1,6 @@
 """Interpreting a table's columns as names, numbers and dates."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,7 +17,9 @@ from npvcore._data.files.sheet_marks import ERROR
 from npvcore._data.files.table import Table
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal
 from npvcore._settings.data import UNITS_PER_YEAR, Data
+from npvcore._words import clean_name as clean_name
 from npvcore._words import in_digits
+from npvcore._words import name_key as name_key
 
 BLANKS = ("NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "<NA>", ".")
 _ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
@@ -53,16 +54,6 @@ class Coded:
 def natural_order(name: str) -> list[tuple[int, str]]:
     """A sort key that puts "Dose 9" before "Dose 10"."""
     return [(len(part), part) if part.isdigit() else (0, part) for part in re.split(r"(\d+)", name)]
-
-
-def clean_name(text: str) -> str:
-    """One spelling for names that look the same; the code 1.0 is the code 1."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(unicodedata.normalize("NFC", text).split()))
-
-
-def name_key(text: str) -> str:
-    """The same for names that differ in no more than their spaces and capitals."""
-    return clean_name(text).casefold()
 
 
 class Cells:

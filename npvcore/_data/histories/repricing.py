@@ -66,3 +66,18 @@ def amounts_by_stream(histories: Histories) -> Floats:
         place = (arm[patient] * shape[1] + stream) * shape[2] + category
         found += sum_by(place, amount, found.size).reshape(shape)
     return found
+
+
+def shares_using(histories: Histories) -> Floats:
+    """Shape (arms, items): the share of the patients who ever use each."""
+    patient, initial = histories.stays.patient, histories.initial_costs
+    is_used = np.zeros((len(histories), len(histories.categories) or 1), dtype=bool)
+    for who, costs, amount in (
+        (initial.patient, initial, initial.amount),
+        (patient[histories.accruals.stay], histories.accruals, histories.accruals.rate),
+        (patient[histories.lumps.stay], histories.lumps, histories.lumps.amount),
+    ):
+        is_counted = (amount != 0) & (costs.blank < 0)
+        is_used[who[is_counted], costs.category[is_counted]] = True
+    arms = range(len(histories.arms))
+    return np.array([is_used[histories.patients.arm == arm, : histories.items].mean(axis=0) for arm in arms])

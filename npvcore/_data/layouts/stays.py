@@ -23,6 +23,7 @@ def read_stays(source: Source) -> RawStays:
         "visit_times": data.visit_times and (data.layout != "visits" or data.visits),
         "several_rows": data.several_rows == "merge" and data.layout != "wide",
         "visits": data.visits and data.layout != "visits",
+        "use": data.use and data.layout != "visits",
         "recurring": data.recurring and data.layout not in ("wide", "events"),
         "gap_times": data.gap_times and not _has_one_time_a_row(source),
         "unseen": data.unseen == "censor" and data.layout != "wide",

@@ -1,5 +1,6 @@
 """The visits layout: a cost and a score at each visit, in columns of their own or in a row for each visit."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,14 +12,14 @@ import pyarrow.compute as pc
 from npvcore._arrays import Floats, Ints, Mask, divide, max_by, starts_run
 from npvcore._core.clock import count_before, count_through, tolerance
 from npvcore._core.states import names_death
-from npvcore._data.files.cells import Cells, Coded, clean_name
+from npvcore._data.files.cells import Cells, Coded, clean_name, name_key
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.counts import counts_in
 from npvcore._data.layouts.roles import ANSWERS
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.scores import scores_in
 from npvcore._data.layouts.source import Source
-from npvcore._errors import Finding, InputError, Remedy, counted, refusal
+from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal
 from npvcore._settings.data import DIMENSIONS
 
 _OF_SCORES = ("utility", *ANSWERS)
@@ -61,6 +62,7 @@ def read_visits(source: Source) -> RawStays:
     """One stay for each patient, up to death, a stated last contact, or else the last visit with data."""
     if not source.states:
         source.state_of("Alive")
+    _refuse_repeats(source)
     every, position = _wide(source) if source.data.visits else _long(source)
     patient, seen = source.patient, _latest(source, every, lambda visits: visits.has_data)
     death, target, contact = _deaths(source)
@@ -103,6 +105,26 @@ def read_visits(source: Source) -> RawStays:
             source.account.baseline_columns += filter(None, [visits.columns.get("utility")])
     start = np.zeros(len(end))
     return RawStays(position, np.zeros(len(end), dtype=np.int64), target, start, end)
+
+
+def _refuse_repeats(source: Source) -> None:
+    """A column or an item that is named twice would count twice."""
+    data, setting = source.data, "data.visits" if source.data.visits else "data.use"
+    uses = [visit.use for visit in data.visits] or [data.use]
+    for use in uses:
+        times = Counter(map(name_key, use))
+        if twice := [f'"{item}"' for item in use if times[name_key(item)] > 1]:
+            text = (
+                f"One item has two columns of counts at one visit: {listing(twice)}. Keep one, or rename it."
+            )
+            raise InputError(text, setting=setting)
+    titles = [title for use in uses for title in use.values()]
+    titles += [title for visit in data.visits for title in visit.eq5d]
+    titles += {visit.cost for visit in data.visits if visit.cost}
+    times = Counter(source.table.find(title, setting) for title in titles)
+    if twice := [f'"{title}"' for title, count in times.items() if count > 1]:
+        text = f"A column is chosen for more than one item or visit: {listing(twice)}. Give each its own."
+        raise InputError(text, setting=setting)
 
 
 def _latest(source: Source, every: list[_Visits], counts: Callable[[_Visits], Mask]) -> Floats:

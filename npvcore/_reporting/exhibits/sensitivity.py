@@ -59,9 +59,13 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     return Chart(title, x, Axis(), series, labels, rules, base=base, note=note)
 
 
+def _with_year(one: Parameter) -> str:
+    return f"{one.label} ({one.per.strip()})" if one.id.kind == "unit_cost" and one.per else one.label
+
+
 def naming_columns(inputs: list[Parameter]) -> list[Column]:
     """Their names, and any labels that the tornado shows in place of those."""
-    names = Column("Parameter", [one.label for one in inputs])
+    names = Column("Parameter", list(map(_with_year, inputs)))
     labels = [one.meaning for one in inputs]
     return [names, Column("Label", labels)] if any(labels) else [names]
 
@@ -103,7 +107,7 @@ def break_even_table(appraisal: Appraisal) -> Table:
         "Break-even prices",
         [
             Column("Comparison", [versus(appraisal, row.arm, row.rival) for row in rows]),
-            Column("Price", [row.parameter.label for row in rows]),
+            Column("Price", [_with_year(row.parameter) for row in rows]),
             Column("Now", [row.parameter.value for row in rows], price),
             Column("Break-even", [row.break_even for row in rows], money),
         ],

@@ -19,7 +19,7 @@ from npvcore._formulas.writing import remainder
 from npvcore._settings.parsing import changed
 from npvcore._settings.schema import DiscountStep
 from npvcore._settings.waning import with_waning_arm
-from npvcore._words import in_digits
+from npvcore._words import capitalised, in_digits
 
 _FOR_LIFE = "Lifetime"
 
@@ -147,5 +147,7 @@ def scenario_controls(workspace: Workspace) -> None:
                 key=f"use:{name}",
             )
             controls.button("Remove", scenarios.remove, workspace, name, key=f"remove:{name}")
+        if terms := scenarios.terms_of(workspace, name):
+            show.caption(f"{capitalised(terms)}.")
         if lost := scenarios.lost_as_main(workspace, name):
             show.caption(f"As the main analysis, it would do without {in_a_sentence(lost)}.")
