@@ -16,6 +16,7 @@ from npvcore._dashboard.state.choices import (
     changes_between,
     values_of,
 )
+from npvcore._dashboard.state.counted_items import rename_counted, with_further_costs
 from npvcore._dashboard.state.tree_parts import leading_into, of_the_tree
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Path, Remedy
@@ -39,9 +40,11 @@ _OF_THE_FILE = (
     "scores_sheet",
     "hidden_rows",
 )
+_VALUE_SET = ("valuation", "value_set")
+_READ_WITH = (_VALUE_SET, ("valuation", "price_year"), ("valuation", "price_index"))
+"""What the reading of answers, or of bills in the prices of one year, needs besides [data]."""
 
-
-Kind = Literal["arm", "state"]
+Kind = Literal["arm", "state", "item"]
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ class Draft:
     """What proposes the reading, unless it is that of an analysis in hand or saved."""
     in_hand: InHand | None = None
     names: Mapping[tuple[Kind, str], str | None] = field(default_factory=dict)
-    """What the analyst said an earlier arm or state is now called; None if the file has it no more."""
+    """What the analyst said an earlier arm, state or item is now called; None if the file has it no more."""
     keeps_tree: bool = True
     """Whether any earlier tree stays in front, even where the other earlier settings do not."""
 
@@ -97,7 +100,9 @@ class Draft:
             study = study.with_ledger(study.data)  # The bills are another sheet of the same workbook.
         if study.scores is None and settings.data.scores and settings.data.scores == settings.data.file:
             study = study.with_scores(study.data)
-        reading = parse({"data": as_dict(settings.data) | {"labels": labels}})
+        reading = parse(
+            {"data": as_dict(settings.data) | {"labels": labels}, "valuation": _read_with(settings)}
+        )
         chosen = changes_between(STARTING, remedied(settings, {("data",): None}))
         return cls(study, reading, settings, True, chosen)
 
@@ -117,8 +122,9 @@ class Draft:
     def guessed_again(self, given: Mapping[str, Any]) -> "Draft":
         """With these keys of [data] given, and every answer forgotten."""
         states = (self.earlier.diagram.states or ()) if self.keeps_earlier else ()
+        stated = {"data": given, "valuation": _read_with(self.earlier) if self.keeps_earlier else {}}
         return replace(self, names={})._from(
-            Guess(self.guess.files if self.guess else self.study, {"data": given}, states=states)
+            Guess(self.guess.files if self.guess else self.study, stated, states=states)
         )
 
     def with_table(self, **keys: str) -> "Draft":
@@ -129,12 +135,21 @@ class Draft:
     def with_name(self, kind: Kind, old: str, new: str | None) -> "Draft":
         return replace(self, names={**self.names, (kind, old): new})
 
+    def with_items(self, names: Mapping[str, str]) -> "Draft":
+        """With these renamed, each from what it is called now."""
+        first = {new: old for (kind, old), new in self.names.items() if kind == "item"}
+        return replace(
+            self, names={**self.names, **{("item", first.get(old, old)): names[old] for old in names}}
+        )
+
     def renamed(self, settings: Settings, drops: bool = True) -> Settings:
         """With the new names. With ``drops``, all that is only for an arm that has gone goes too."""
         arms = {old: new for (kind, old), new in self.names.items() if kind == "arm" and (new or drops)}
         for (kind, old), new in self.names.items():
             if kind == "state" and new:
                 settings = rename_state(settings, old, new).replaced(data=settings.data)
+        if items := {old: new for (kind, old), new in self.names.items() if kind == "item" and new}:
+            settings = rename_counted(settings, items)
         return map_arms(settings, arms) if arms else settings
 
     @property
@@ -167,7 +182,7 @@ class Draft:
             for path, value in changes.items()
             if path in FOR_ANY_DATA or (self.keeps_earlier and path[0] != "data")
         }
-        read = {path: value for path, value in changes.items() if path not in theirs}
+        read = {path: value for path, value in changes.items() if path not in theirs or path in _READ_WITH}
         draft = replace(
             self.following(self.earlier, remedied(self.earlier, theirs)), reading=remedied(self.reading, read)
         )
@@ -175,7 +190,15 @@ class Draft:
 
     def answered(self, question: Finding, answer: Remedy) -> "Draft":
         assert self.guess is not None
-        return self._from(self.guess.answered(question, answer))
+        also = {path: value for path, value in answer.changes.items() if path in _READ_WITH}
+        return (self.changed(also) if also else self)._from(self.guess.answered(question, answer))
+
+    @property
+    def value_set(self) -> str | None:
+        return self._settings().valuation.value_set
+
+    def with_value_set(self, name: str) -> "Draft":
+        return self.changed({_VALUE_SET: name})
 
     def with_ledger(self, ledger: File | None, sheet: str | None = None) -> "Draft":
         study = self.study.with_ledger(ledger)
@@ -247,10 +270,16 @@ class Draft:
 
     def _settings(self) -> Settings:
         if self.keeps_earlier:
-            return parse(as_dict(self.renamed(self.earlier)) | {"data": as_dict(self.reading.data)})
+            kept = changed(self.earlier, valuation=_read_with(self.reading) | _read_with(self.earlier))
+            kept = self.renamed(with_further_costs(kept, self.reading))
+            return parse(as_dict(kept) | {"data": as_dict(self.reading.data)})
         chosen = dict(self.chosen)
         if self.in_hand and chosen.get(HORIZON) == self.in_hand.settings.valuation.horizon:
             chosen.pop(HORIZON, None)  # It was chosen for another study's follow-up.
         is_alone = not self.earlier.diagram.states
         tree = of_the_tree(self.earlier, is_alone) if self.earlier.tree and self.keeps_tree else {}
-        return remedied(afresh(chosen), {**tree, **values_of(self.reading)})
+        return remedied(afresh(chosen), {**tree, **values_of(self.renamed(self.reading))})
+
+
+def _read_with(settings: Settings) -> dict[str, Any]:
+    return {path[1]: value for path, value in values_of(settings).items() if path in _READ_WITH}

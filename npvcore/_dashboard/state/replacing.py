@@ -17,7 +17,15 @@ from npvcore._settings.parsing import as_dict, remedied
 from npvcore._words import duration, money
 
 _OF_ONE_COPY = ("file", "ledger", "scores", "exclude")
-_WHATEVER_THE_COLUMNS = ("labels", "accrual", "unbilled", "bills_end", "claims_lag", "inclusive_days")
+_WHATEVER_THE_COLUMNS = (
+    "labels",
+    "accrual",
+    "unbilled",
+    "bills_end",
+    "claims_lag",
+    "inclusive_days",
+    "inflate_bills",
+)
 _OF_A_SECOND_FILE = ("{}_columns", "{}_sheet")
 _OTHER_UNIT = 2.5
 """Times or costs that are so many times larger, or smaller, may be in another unit."""
@@ -86,7 +94,8 @@ def on_other_units(draft: Draft, cohort: Cohort) -> Iterator[Finding]:
             text, tuple(Remedy.setting(f"It is in {unit}", "data.time_unit", unit) for unit in others)
         )
     mean_costs = [one.account.money_used / len(one.histories) for one in both]
-    if _are_far_apart(*mean_costs):
+    is_alike = len({one.account.has_counts for one in both}) == 1  # Or else counts stand for some money.
+    if is_alike and _are_far_apart(*mean_costs):
         ours, theirs = (money(cost, "") for cost in mean_costs)
         text = f"This copy's costs come to {ours} a patient, and the first's to {theirs}. Check their unit."
         as_they_stand = Remedy.setting("Do not multiply them", "data.cost_multiplier", 1)

@@ -58,5 +58,7 @@ def _with_sheets(draft: Draft, sheets: list[str]) -> Draft:
 def _with_bills(draft: Draft, sheets: list[str]) -> Draft:
     study, data = draft.study, draft.reading.data
     tables = {name: study.read(study.ledger or study.data, name, data.encoding) for name in sheets}
-    more = [{"sheet": name, "columns": guess_columns(table, LEDGER)} for name, table in tables.items()]
+    columns = {name: guess_columns(table, LEDGER) for name, table in tables.items()}
+    columns |= {entry.sheet: entry.columns for entry in data.more_bills}
+    more = [{"sheet": name, "columns": columns[name]} for name in sheets]
     return draft.with_data(more_bills=more, ledger_sheet=data.ledger_sheet)

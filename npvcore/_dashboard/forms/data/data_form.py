@@ -7,7 +7,7 @@ from functools import partial
 
 import streamlit as st
 
-from npvcore._dashboard.forms.data import events_form
+from npvcore._dashboard.forms.data import events_form, use_form
 from npvcore._dashboard.forms.data.combining_form import combining
 from npvcore._dashboard.forms.data.data_words import BILL_ROLES, BY_LAYOUT, OPTIONS, ROLES, SCORE_ROLES
 from npvcore._dashboard.forms.data.drafting import (
@@ -21,24 +21,27 @@ from npvcore._dashboard.forms.data.drafting import (
 from npvcore._dashboard.forms.data.visits_form import visits
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls, show
+from npvcore._data.eq5d.value_sets import VALUE_SETS
 from npvcore._data.files.dates import read_date
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
-from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES, Roles
+from npvcore._data.layouts.roles import ANSWERS, LAYOUTS, LEDGER, SCORES, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
 from npvcore._errors import InputError, Path, listing
-from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.data import DIMENSIONS, UNITS_PER_YEAR
+from npvcore._settings.parsing import as_dict
 from npvcore._words import duration
 
 _PER_ROW = 5
+_SCORES = ("utility", *ANSWERS)
 _UPLOADS = {
     "bills": (
         "Upload a ledger of bills",
-        "One row a bill: the patient, the time or period, the amount, and optionally a category.",
+        "One row a bill: the patient, the time or period, and an amount or else an item and its quantity.",
     ),
     "scores": (
         "Upload scores of quality of life",
-        "One row a score: the patient, the time, and a utility such as EQ-5D's index.",
+        "One row a score: the patient, the time, and a utility or the answers to EQ-5D.",
     ),
 }
 
@@ -62,12 +65,15 @@ class DataForm:
             return
         roles = LAYOUTS[data.layout]
         names = ROLES | BY_LAYOUT.get(data.layout, {})
-        in_use = [role for role in roles.by_choice if data.columns.get(role)]
+        by_choice = [role for role in roles.by_choice if role not in ANSWERS]
+        in_use = [role for role in by_choice if data.columns.get(role)]
         has_visits = data.layout == "visits" and data.visits
         usual = ["id", "arm"] if has_visits else [*roles.required, *roles.optional]
         self._roles(table, roles, [*usual, *in_use], "columns", names)
         if data.layout == "visits":
             visits(data, table)
+            use_form.counts(data, table)
+            self._eq5d(table, roles, "columns", names)
         if data.enters_by_events:
             events_form.single_events(draft, table)
         if data.layout in ("wide", "events"):
@@ -82,7 +88,7 @@ class DataForm:
             self._bills_and_scores()
         with st.expander("The first rows, and more options"):
             st.dataframe(table.frame(table.rows[:8].tolist()), hide_index=True, placeholder="")
-            unused = [role for role in roles.by_choice if role not in in_use]
+            unused = [role for role in by_choice if role not in in_use]
             self._roles(table, roles, unused, "columns", names)
             self._window()
             self._answers()
@@ -183,21 +189,38 @@ class DataForm:
         shown: Sequence[str],
         setting: str,
         names: Mapping[str, tuple[str, str]],
+        sheet: int | None = None,
     ) -> None:
-        given = getattr(self._data, setting)
-        spelled = {role.casefold(): role for role in given}
+        """``sheet`` is the place of a further sheet of bills."""
+        given = getattr(self._data, setting) if sheet is None else self._data.more_bills[sheet].columns
+        given = {role.casefold(): column for role, column in given.items()}
+        with suppress(InputError):
+            roles = roles.given(given)
         needed = set(roles.required) - set(roles.may_be_off)
         per_row = _PER_ROW if len(shown) == _PER_ROW else 3 if len(shown) in (1, 2, 3, 6) else 4
         for cell, role in zip(show.cells(len(shown), per_row), shown, strict=True):
-            key = spelled.get(role.casefold(), role)
-            column = column_named(table, given.get(key, "" if role in roles.by_choice else role))
+            is_named = role in roles.required + roles.optional and role not in roles.by_choice
+            column = column_named(table, given.get(role.casefold(), role * is_named))
             label, text = names[role]
             among = among_columns(table, "Choose a column" if role in needed else "None")
             with cell:
-                save = set_at(setting, key)
-                controls.bound(
-                    st.selectbox, label, column, save, f"{setting}:{role}", options=among, help=text
-                )
+                save, key = partial(edit, _with_role, setting, sheet, role), f"{setting}{sheet or ''}:{role}"
+                controls.bound(st.selectbox, label, column, save, key, options=among, help=text)
+
+    def _eq5d(self, table: Table, roles: Roles, setting: str, names: Mapping[str, tuple[str, str]]) -> None:
+        data = self._data
+        visits = data.visits if setting == "columns" else ()
+        in_use = any(map(getattr(data, setting).get, ANSWERS)) or any(visit.eq5d for visit in visits)
+        with st.expander("Answers to EQ-5D, in place of a utility", expanded=in_use):
+            if visits:
+                use_form.answers(data, table)
+            else:
+                self._roles(table, roles, ANSWERS, setting, names)
+            if in_use:
+                chosen, sets = self._draft.value_set, {one.name: one.label for one in VALUE_SETS.values()}
+                sets |= {chosen: chosen} if chosen and chosen not in sets else {}
+                save = partial(edit, Draft.with_value_set)
+                controls.bound(st.selectbox, "Value set", chosen, save, f"{setting}:value_set", options=sets)
 
     def _bills_and_scores(self) -> None:
         study, data = self._draft.study, self._data
@@ -205,11 +228,15 @@ class DataForm:
         with suppress(InputError):
             if table := study.ledger_table(data):
                 self._roles(table, LEDGER, LEDGER.every, "ledger_columns", BILL_ROLES)
+            for place, (table, _) in enumerate(study.ledgers(data)[1:]):
+                show.caption(f'The sheet "{data.more_bills[place].sheet}"')
+                self._roles(table, LEDGER, LEDGER.every, "more_bills", BILL_ROLES, place)
         scores = study.scores or (study.data if data.scores_sheet else None)
         self._second_file("scores", scores, data.scores_sheet, Draft.with_scores)
         with suppress(InputError):
             if table := study.scores_table(data):
-                self._roles(table, SCORES, SCORES.every, "scores_columns", SCORE_ROLES)
+                self._roles(table, SCORES, SCORES.required, "scores_columns", SCORE_ROLES)
+                self._eq5d(table, SCORES, "scores_columns", SCORE_ROLES)
 
     def _second_file(
         self, noun: str, file: File | None, sheet: str | None, take: Callable[..., Draft]
@@ -234,6 +261,24 @@ class DataForm:
         with suppress(InputError):
             return [sheet.name for sheet in self._draft.study.sheets(file)]
         return []
+
+
+def _with_role(draft: Draft, setting: str, sheet: int | None, role: str, column: str) -> Draft:
+    """Scores are given in one way, so choosing one switches off the others."""
+    data = draft.reading.data
+    if sheet is not None:
+        every = [as_dict(entry) for entry in data.more_bills]
+        every[sheet]["columns"] = data.more_bills[sheet].columns | {role: column}
+        return draft.with_data(more_bills=every, ledger_sheet=data.ledger_sheet)
+    given, changes = getattr(data, setting), {role: column}
+    if role in _SCORES:
+        kept = _SCORES if not column else DIMENSIONS if role in DIMENSIONS else ()
+        others = [one for one in _SCORES if one in given or (column and one == "utility")]
+        changes = {one: given.get(one, "") if one in kept else "" for one in others} | changes
+    spelled = {key.casefold(): key for key in given}
+    return draft.changed(
+        {("data", setting, spelled.get(key.casefold(), key)): changes[key] for key in changes}
+    )
 
 
 def _keeping(draft: Draft, keeps_earlier: bool) -> Draft:

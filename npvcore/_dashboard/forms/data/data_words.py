@@ -1,5 +1,7 @@
 """The labels and the help of the form that shows how a file is read."""
 
+from npvcore._settings.data import DIMENSIONS
+
 ROLES = {
     "id": ("Patient", "Any code that tells patients apart."),
     "arm": ("Arm", "The treatment group. Without one, all patients form one group."),
@@ -30,6 +32,16 @@ ROLES = {
     "cost_stop": ("The total ends at", "The length or the last day of the stay that the total cost is for."),
     "utility": ("Utility", "The index value, such as EQ-5D's: 1 is full health, and it may be below 0."),
     "category": ("Category", "Such as drugs or inpatient care, for a second breakdown of cost."),
+    "quantity": (
+        "Quantity",
+        "How many of the item, in place of an amount. Its unit cost is asked for later.",
+    ),
+    "eq5d": ("Profile", "All five answers in one column, such as 21312."),
+}
+_DIMENSIONS = ("Mobility", "Self-care", "Usual activities", "Pain", "Anxiety")
+ROLES |= {
+    role: (name, "A level from 1 to 3 or 5. A blank or a 9 is a missed answer.")
+    for role, name in zip(DIMENSIONS, _DIMENSIONS, strict=True)
 }
 ROLES |= {"Tstart": ROLES["start"], "Tstop": ROLES["stop"]}
 _EVENT_ROLES = {"cost": ("Cost at that time", "Paid once, at the row's time.")}
@@ -38,12 +50,14 @@ _VISIT_ROLES = {
     "cost": ("Cost since the last visit", "One at time 0 is from before the study, and is only a covariate."),
 }
 _INTERVAL_ROLES = {"start": ("Start", "With none, a row starts when the patient's row before it stops.")}
-SCORE_ROLES = {
-    "id": ("Score: patient", ROLES["id"][1]),
-    "time": ("Score: time", "A date, or a time in the unit of the histories."),
-    "utility": ("Score: utility", ROLES["utility"][1]),
+_OF_SCORES = {"time": ("Time", "A date, or a time in the unit of the histories.")}
+_OF_BILLS = {
+    "category": ("Category or item", "Such as drugs; or, beside a quantity, the item that it counts.")
 }
-BILL_ROLES = {role: (f"Bill: {name.lower()}", text) for role, (name, text) in ROLES.items()}
+SCORE_ROLES, BILL_ROLES = (
+    {role: (f"{noun}: {name.lower()}", text) for role, (name, text) in (ROLES | own).items()}
+    for noun, own in (("Score", _OF_SCORES), ("Bill", _OF_BILLS))
+)
 _WIDE_ROLES = {
     "id": ("Patient", "Any code that tells patients apart. Without one, each row is a patient."),
     "total_cost": (

@@ -58,7 +58,7 @@ def visits(data: Data, table: Table) -> None:
 
 def _with_visit(draft: Draft, place: int, **keys: Any) -> Draft:
     every = [as_dict(visit) for visit in draft.reading.data.visits]
-    every[place] |= keys
+    every[place] |= keys | ({"eq5d": []} if keys.get("utility") else {})
     return draft.with_data(visits=[visit for visit in every if visit["time"] is not None])
 
 
