@@ -5,19 +5,27 @@ import numpy as np
 from npvcore._analysis.results import description
 from npvcore._core.states import is_death_alone
 from npvcore._data.files.table import header_key
+from npvcore._data.histories.repricing import amounts_by_stream
 from npvcore._data.layouts.selection import ROW_NUMBERS
 from npvcore._errors import counted, listing
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Settings
-from npvcore._words import duration, in_digits, money
+from npvcore._valuation.unit_costs import UnitCosts
+from npvcore._words import currency_prefix, duration, in_digits, money
 
 
 def understanding(cohort: Cohort, settings: Settings) -> list[str]:
-    sentences = [_patients(cohort), _transitions(cohort), _times(cohort, settings), _money(cohort, settings)]
+    sentences = [_patients(cohort), _transitions(cohort), _times(cohort, settings)]
+    account = cohort.account
+    if account.has_counts:
+        sentences += _counts(cohort, settings)
+    if not account.has_counts or account.money_used:
+        sentences.append(_money(cohort, settings))
     if (scores := cohort.histories.scores) is not None:
         sheet = f' in the sheet "{settings.data.scores_sheet}"' if settings.data.scores_sheet else ""
+        how = ", from answers to EQ-5D" * bool(scores.profile.any())
         sentences.append(
-            f"Quality of life: {counted(len(scores), 'score')}{sheet}, with a mean of "
+            f"Quality of life: {counted(len(scores), 'score')}{sheet}{how}, with a mean of "
             f"{scores.value.mean():.2f}; {counted(cohort.account.missed_scores, 'visit')} with none."
         )
     in_use = cohort.account.used_columns | set(settings.model.covariates)
@@ -67,6 +75,24 @@ def _times(cohort: Cohort, settings: Settings) -> str:
     )
 
 
+def _counts(cohort: Cohort, settings: Settings) -> list[str]:
+    histories, valuation = cohort.as_read.histories, settings.valuation
+    costs = UnitCosts(valuation, histories.categories, histories.items)
+    means = amounts_by_stream(histories).sum(axis=(0, 1)) / len(histories)
+    used = (f"{name} ({mean:,.2f})" for name, mean in zip(costs.names, means, strict=False))
+    given = [valuation.unit_costs[at] for at in costs.in_use.values()]
+    prices = (
+        f"{one.item} ({currency_prefix(valuation.currency)}{in_digits(one.cost or 0)})" for one in given
+    )
+    sentences = [
+        f"Resource use: {counted(cohort.account.counts, 'count')} of {counted(histories.items, 'item')}. "
+        f"The mean for a patient, as recorded: {listing(used, 12)}.",
+        f"Unit costs: {listing(prices, 12)}." * bool(given),
+        f"No unit cost yet: {listing(costs.unpriced, 12)}." * bool(costs.unpriced),
+    ]
+    return list(filter(None, sentences))
+
+
 def _money(cohort: Cohort, settings: Settings) -> str:
     account = cohort.account
     if not account.money_used and not account.bills:
@@ -74,11 +100,11 @@ def _money(cohort: Cohort, settings: Settings) -> str:
     total, each = (
         money(account.money_used / count, account.currency or "") for count in (1, len(cohort.histories))
     )
-    has_ledger = (
-        account.bills and "cost_stop" not in settings.data.columns and settings.data.layout != "visits"
-    )
+    rows = account.bills - account.counts
+    has_ledger = rows and "cost_stop" not in settings.data.columns and settings.data.layout != "visits"
     sheet = f' in the sheet "{settings.data.ledger_sheet}"' if settings.data.ledger_sheet else ""
-    bills = f", from {counted(account.bills, 'bill')}{sheet}" if has_ledger else ""
+    bills = f", from {counted(rows, 'bill')}{sheet}" if has_ledger else ""
     multiplier = settings.data.cost_multiplier or 1
     how = "as recorded" if multiplier == 1 else f"once multiplied by {in_digits(multiplier)}"
-    return f"Costs add up to {total}{bills}: {each} a patient, {how}."
+    which = "Other costs" if account.has_counts else "Costs"
+    return f"{which} add up to {total}{bills}: {each} a patient, {how}."

@@ -96,6 +96,7 @@ class CostPlacer:
         """Place bills whose ends are at the ticks ``lo`` and ``hi``."""
         account, times = self._account, self._times
         account.bills += len(lo)
+        account.counts += len(lo) * bills.is_counted
         account.money_read += float(bills.money.sum())
         patient = np.maximum(bills.patient, 0)
         entry, end = self._patients.entry[patient], self._covered[patient]

@@ -19,6 +19,8 @@ class LeftOut:
 class Account:
     rows: int = 0
     bills: int = 0
+    counts: int = 0
+    """Those of the bills that are counts of an item."""
     splits: int = 0
     same_time_events: int = 0
     money_read: float = 0.0

@@ -1,5 +1,10 @@
 """An example file for each layout. All hold the same invented patients, with times in days."""
 
+from collections.abc import Mapping
+from io import BytesIO, StringIO
+
+import pandas as pd
+
 DESCRIPTIONS = {
     "sojourns": "One row for each stay",
     "wide": "One row for each patient",
@@ -100,3 +105,48 @@ example-3,0,450,3800,Drugs
 example-4,0,700,5600,Drugs
 """,
 }
+
+_UNIT_COSTS = """\
+item,unit_cost,source
+GP visits,40,Invented
+Nights,600,Invented
+"""
+_USE = """\
+id,day,item,quantity
+example-1,90,GP visits,2
+example-1,200,Nights,5
+example-2,400,GP visits,1
+example-3,450,Nights,3
+example-4,300,GP visits,4
+"""
+_FORMS = """\
+id,arm,day,gp_visits,nights,mobility,self_care,usual_activities,pain,anxiety,death_day
+example-1,Usual,0,,,1,1,2,2,1,500
+example-1,Usual,360,2,5,3,2,4,3,2,500
+example-1,Usual,720,1,9,,,,,,500
+example-2,Usual,0,,,1,1,1,2,1,
+example-2,Usual,360,1,0,1,1,1,2,2,
+example-2,Usual,720,0,0,2,1,1,2,1,
+example-3,New,0,,,2,1,2,2,1,
+example-3,New,360,3,0,2,1,2,3,1,
+example-3,New,720,2,3,3,2,3,4,2,
+example-4,New,0,,,1,1,2,1,2,700
+example-4,New,360,4,0,1,1,2,2,1,700
+example-4,New,720,1,6,,,,,,700
+"""
+WORKBOOKS = {
+    "counts": (
+        "Dated counts of items, with unit costs",
+        {"Patients": TEMPLATES["wide"], "Resource use": _USE, "Unit costs": _UNIT_COSTS},
+    ),
+    "answers": ("Counts and answers to EQ-5D at each visit", {"Visits": _FORMS, "Unit costs": _UNIT_COSTS}),
+}
+"""Each with its description and its sheets."""
+
+
+def as_workbook(sheets: Mapping[str, str]) -> bytes:
+    with pd.ExcelWriter(content := BytesIO(), engine="xlsxwriter") as book:
+        for name, text in sheets.items():
+            pd.read_csv(StringIO(text)).to_excel(book, sheet_name=name, index=False)
+            book.sheets[name].autofit()
+    return content.getvalue()

@@ -5,6 +5,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import description
 from npvcore._analysis.results.completeness import Completeness
+from npvcore._errors import counted
 from npvcore._models.records.cohort import Cohort
 from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit
@@ -51,26 +52,33 @@ def transitions_table(cohort: Cohort) -> Table:
 
 @exhibit(RECORDS, of=_cohort)
 def account_table(cohort: Cohort) -> Table:
-    account = cohort.account
+    account, scores = cohort.account, cohort.histories.scores
+    bills, answers = account.bills - account.counts, 0 if scores is None else np.count_nonzero(scores.profile)
+    has_money = bool(not account.has_counts or bills or account.money_read)
     lines = [
         ("Rows of histories read", account.rows, None),
-        *([("Bills read", account.bills, None)] * bool(account.bills)),
+        *([("Bills read", bills, None)] * bool(bills)),
+        *(
+            [(f"Counts read, of {counted(cohort.histories.items, 'item')}", account.counts, None)]
+            * account.has_counts
+        ),
+        *([("Sets of answers to EQ-5D used", answers, None)] * bool(answers)),
         ("Rows that split a stay", account.splits, None),
         ("Same-day transitions, kept in order", account.same_time_events, None),
-        ("Money read", None, account.money_read),
+        *([("Money read", None, account.money_read)] * has_money),
         *(
             (f"Left out: {e.reason[0].lower()}{e.reason[1:]}", e.rows or None, e.money or None)
             for e in account.left_out
         ),
         *([("Filled in for blanks", None, account.money_filled_in)] * bool(account.money_filled_in)),
-        ("Money used", None, account.money_used),
+        *([("Money used", None, account.money_used)] * has_money),
     ]
     names, rows, amounts = zip(*lines, strict=True)
     columns = [Column("What", names), Column("Rows", rows, count), Column("Money", amounts, "{:,.2f}".format)]
-    note = (
-        "" if account.left_out else "Nothing was left out. "
-    ) + "Money is counted before discounting and the horizon."
-    return Table("Every row and all the money", columns, note)
+    note = "Nothing was left out. " * (not account.left_out)
+    note += "Money is counted before discounting and the horizon. " * has_money
+    note += "What is counted becomes money by its unit costs, later." * account.has_counts
+    return Table("Every row and all the money", columns, note.strip())
 
 
 def survival_chart(cohort: Cohort) -> Chart:

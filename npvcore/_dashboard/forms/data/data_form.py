@@ -264,13 +264,15 @@ class DataForm:
 
 
 def _with_role(draft: Draft, setting: str, sheet: int | None, role: str, column: str) -> Draft:
-    """Scores are given in one way, so choosing one switches off the others."""
-    data = draft.reading.data
+    """Scores are given in one way, and a column is an amount or a quantity, so a choice ends the others."""
+    data, changes = draft.reading.data, {role: column}
+    given = getattr(data, setting) if sheet is None else data.more_bills[sheet].columns
+    if role == "quantity" and column.casefold() == given.get("cost", "cost").casefold():
+        changes["cost"] = ""
     if sheet is not None:
         every = [as_dict(entry) for entry in data.more_bills]
-        every[sheet]["columns"] = data.more_bills[sheet].columns | {role: column}
+        every[sheet]["columns"] = given | changes
         return draft.with_data(more_bills=every, ledger_sheet=data.ledger_sheet)
-    given, changes = getattr(data, setting), {role: column}
     if role in _SCORES:
         kept = _SCORES if not column else DIMENSIONS if role in DIMENSIONS else ()
         others = [one for one in _SCORES if one in given or (column and one == "utility")]

@@ -9,7 +9,8 @@ from npvcore._analysis.projects.project import base_name
 from npvcore._dashboard.state import arranging, opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
-from npvcore._data.layouts.templates import DESCRIPTIONS, TEMPLATES
+from npvcore._data.layouts.templates import DESCRIPTIONS, TEMPLATES, WORKBOOKS, as_workbook
+from npvcore._reporting.formats import MEDIA_TYPES
 
 
 def choose_source(workspace: Workspace) -> None:
@@ -33,13 +34,18 @@ def choose_source(workspace: Workspace) -> None:
         )
         with st.container(horizontal=True):
             with st.popover("Templates"):
-                st.caption("Each holds four invented patients, with times in days.")
+                st.caption(
+                    "Each holds four invented patients, with times in days. The unit costs are invented too."
+                )
                 for layout, description in (
                     DESCRIPTIONS | {"ledger": "A ledger of bills", "scores": "Scores of quality of life"}
                 ).items():
                     show.download(
                         description, TEMPLATES[layout], f"template-{layout}.csv", "text/csv", width="stretch"
                     )
+                for name, (description, sheets) in WORKBOOKS.items():
+                    book, kind = partial(as_workbook, sheets), MEDIA_TYPES[".xlsx"]
+                    show.download(description, book, f"template-{name}.xlsx", kind, width="stretch")
             with st.popover("Open a project"):
                 open_project(workspace)
             if is_folded:
