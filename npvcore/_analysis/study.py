@@ -7,14 +7,15 @@ from itertools import count
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.memo import Memo
-from npvcore._data.eq5d.value_sets import VALUE_SETS, ValueSet
+from npvcore._data.eq5d.own import own_value_set
+from npvcore._data.eq5d.value_sets import KEY, VALUE_SETS, ValueSet, names_a_file
 from npvcore._data.files.combining import stacked, with_derived
 from npvcore._data.files.file import File
 from npvcore._data.files.reading import read_table, sheets_of
 from npvcore._data.files.table import Sheet, Table
 from npvcore._data.histories.loading import load
 from npvcore._data.life_tables.files import LifeTables
-from npvcore._errors import InputError, unknown_name
+from npvcore._errors import Finding, InputError, refusal, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
 from npvcore._models.records.cohort import Cohort
@@ -132,7 +133,10 @@ class Study:
         read = ["measured_utilities"] * is_modelled + ["price_year", "price_index"] * data.inflate_bills
         valuation, value_set = settings.valuation.only(*read), self.value_set(settings)
         settings = Settings(
-            data=data.without("accrual"), diagram=settings.diagram.without("positions"), valuation=valuation
+            data=data.without("accrual"),
+            diagram=settings.diagram.without("positions"),
+            valuation=valuation,
+            population=settings.population.only(*value_set.population_keys if value_set else ()),
         )
 
         def compute() -> Cohort:
@@ -144,9 +148,15 @@ class Study:
     def value_set(self, settings: Settings) -> ValueSet | None:
         if (name := settings.valuation.value_set) is None or not settings.data.has_answers:
             return None
-        if name.casefold() not in VALUE_SETS:
-            raise unknown_name("value set", name, list(VALUE_SETS), "valuation.value_set")
-        return VALUE_SETS[name.casefold()]
+        if not names_a_file(name):
+            if name.casefold() not in VALUE_SETS:
+                raise unknown_name("value set", name, list(VALUE_SETS), KEY)
+            return VALUE_SETS[name.casefold()]
+        if (file := self.own_tables.get(name)) is None:
+            text = f'The value set "{name}" is not at hand. Give its file, or use a published one.'
+            choices = {one.label: one.name for one in VALUE_SETS.values()}
+            raise refusal(Finding.choice(text, KEY, choices, "warning"))
+        return self._memo.get(("value set", file), lambda: own_value_set(file))
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:
         return Analysis.of(

@@ -15,8 +15,8 @@ from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Mask
 from npvcore._data.files.file import FrameFile
 from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.people import People
 from npvcore._data.life_tables.files import NO_LIFE_TABLES
-from npvcore._data.life_tables.people import People
 from npvcore._decision.joint import Joint
 from npvcore._estimation.weights.censoring import CensoringModel, complete_patients_weights
 from npvcore._models.build import builder

@@ -39,6 +39,8 @@ def idle_settings(settings: Settings, model: DecisionModel, inputs: Inputs) -> I
     valuation = at_an_end(behind(model), settings.valuation, largest)
     yield from _of_the_discounting(valuation, model.span, inputs.last_time)
     yield from _of_the_valuation(valuation, behind(model), inputs.model_quantities)
+    if not (records and records.histories.value_set):
+        yield from _unused(settings.valuation, "value_set", "the data hold no answers to EQ-5D")
     if records:
         for section, found in (
             ("model", _of_the_model(settings.model, records, model.span)),

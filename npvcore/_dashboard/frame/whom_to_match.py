@@ -8,7 +8,7 @@ from npvcore._dashboard.state import lifetime_edits
 from npvcore._dashboard.state.workspace import UNMATCHED, Workspace
 from npvcore._dashboard.widgets import controls, findings
 from npvcore._data.files.numbers import typed_number
-from npvcore._data.life_tables.people import age_columns, sex_columns
+from npvcore._data.histories.people import age_columns, sex_columns
 from npvcore._data.life_tables.table import COUNTRIES
 from npvcore._errors import InputError
 from npvcore._models.extrapolation.recommended import LIFE_TABLE, usual_table

@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any, Literal
 
 from npvcore._dashboard.state.choices import HORIZON
+from npvcore._data.eq5d.value_sets import names_a_file
 from npvcore._errors import InputError, Path
 from npvcore._settings.lifetime import Population
 from npvcore._settings.mentions import renamed
@@ -80,6 +81,7 @@ def switching_off(part: Part, present: Settings) -> dict[Path, Any]:
     """The patients' age and sex go with the last part that uses them."""
     paths, population = _PATHS[part], present.population
     are_used = population.life_table if part == "ageing" else population.utility_by_age
+    are_used = are_used or names_a_file(present.valuation.value_set)
     changes: dict[Path, Any] = dict.fromkeys(paths + _WHOM * (_is_of_population(part) and not are_used))
     if part == "extrapolation":
         changes |= {("scenarios", name): whole for name, whole in _standing_alone(present).items()}

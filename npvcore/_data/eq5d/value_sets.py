@@ -8,6 +8,11 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 
+KEY = "valuation.value_set"
+DIGITS = 10 ** np.arange(4, -1, -1)
+LOWEST = -2
+"""No published value set goes this low."""
+
 
 @dataclass(frozen=True, eq=False)
 class ValueSet:
@@ -15,15 +20,23 @@ class ValueSet:
     label: str
     source: str
     values: Floats
-    """With an axis for each of the five dimensions, from level 1 on."""
+    """By sex (one for all, or female and male), band of age, and each dimension's level. NaN is lacking."""
+    ages: tuple[int, ...] = ()
+    """At which the bands begin."""
 
     @property
     def levels(self) -> int:
-        return len(self.values)
+        return int(self.values.shape[-1])
 
-    def index(self, answers: Ints) -> Floats:
-        """Of answers (rows, 5)."""
-        return np.asarray(self.values[tuple(answers.T - 1)])
+    @property
+    def population_keys(self) -> tuple[str, ...]:
+        """Those of [population] that it reads."""
+        return ("age", "age_at") * bool(self.ages) + ("sex", "female") * (len(self.values) > 1)
+
+
+def levels_of(profiles: Ints) -> Ints:
+    """Shape (rows, 5)."""
+    return profiles[:, None] // DIGITS % 10
 
 
 def names_a_file(name: object) -> TypeGuard[str]:
@@ -55,7 +68,7 @@ def _published(
     lost += any_problem * (level > 1).any(axis=0) + any_at_3 * (level == 3).any(axis=0)
     lost += further_problem * problems + further_at_3 * at_3
     lost += further_at_2_squared * at_2**2 + further_at_3_squared * at_3**2
-    return ValueSet(name, label, source, np.round(1 - lost, 10))
+    return ValueSet(name, label, source, np.round(1 - lost, 10)[None, None])
 
 
 _PUBLISHED = [

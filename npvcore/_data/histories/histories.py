@@ -16,6 +16,7 @@ import pyarrow as pa
 from npvcore._arrays import Columns, Floats, Ints, Mask, ends_run, starts_run
 from npvcore._core.clock import count_before, count_through, tolerance
 from npvcore._core.diagram import Diagram
+from npvcore._data.eq5d.value_sets import ValueSet
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.cover import Billing
 
@@ -160,6 +161,8 @@ class Histories:
     """What each undated total is for, if there are any."""
     items: int = 0
     scores: Scores | None = None
+    value_set: ValueSet | None = None
+    """That scored any answers to EQ-5D."""
     origin: float = 0.0
     """In years, how long after the file's own time 0 this one is."""
     earlier_scores: Scores | None = None
@@ -174,6 +177,11 @@ class Histories:
 
     def __len__(self) -> int:
         return len(self.patients)
+
+    @property
+    def population_keys(self) -> tuple[str, ...]:
+        """Those of [population] that the scores rest on."""
+        return self.value_set.population_keys if self.value_set else ()
 
     @cached_property
     def has_late_entry(self) -> bool:

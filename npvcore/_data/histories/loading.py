@@ -68,7 +68,6 @@ def load(
     patient, origin = source.patient[raw.position], window.origin_of(source)
     follow_up = FollowUp.of(raw, patient, diagram.is_living)
     account.warnings += doubts.about(source, raw, follow_up, bills, read, diagram)
-    scores = scoring.within_follow_up(source, read, follow_up) if read else None
     before, billing = window.before_origin(source, raw), Billing.of(source, bills)
     cover = read_cover(source, follow_up, billing)
     if cover is not None or window.is_needed(source, raw, bills):
@@ -117,7 +116,8 @@ def load(
         read_times=partial(times_of_patients, source),
     )
     remark_on(source, bills, rows, histories)
-    if scores is not None:
+    if read:
+        scores = scoring.within_follow_up(source, histories, read, follow_up)
         histories = scoring.with_scores(source, histories, scores)
     pa.default_memory_pool().release_unused()
     return histories, account

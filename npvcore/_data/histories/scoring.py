@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from npvcore._arrays import Ints, Mask
 from npvcore._core.clock import index_times, tolerance
-from npvcore._data.eq5d.value_sets import VALUE_SETS
+from npvcore._data.eq5d.value_sets import KEY, VALUE_SETS, levels_of
 from npvcore._data.files.cells import Cells
 from npvcore._data.histories.histories import Histories, Scores
 from npvcore._data.histories.missed import missed_scores, states_at
-from npvcore._data.layouts.answers import levels_of
+from npvcore._data.histories.valuing import answering, indices
 from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN, refuse_strays
 from npvcore._data.layouts.rows import FollowUp, RawScores
 from npvcore._data.layouts.source import Source
@@ -23,9 +23,11 @@ _NOTABLE_SHARE = 0.05
 _MANY_ANSWERS = 50
 
 
-def within_follow_up(source: Source, every: list[RawScores], follow_up: FollowUp) -> Scores:
+def within_follow_up(
+    source: Source, histories: Histories, every: list[RawScores], follow_up: FollowUp
+) -> Scores:
     """With no states yet. The others are refused, or left out if that was chosen."""
-    parts = []
+    parts, people = [], answering(source, histories) if source.value_set else None
     for raw in every:
         patient, is_given = np.maximum(raw.patient, 0), ~np.isnan(raw.value)
         entry, end = follow_up.entry[patient], follow_up.end[patient]
@@ -47,8 +49,11 @@ def within_follow_up(source: Source, every: list[RawScores], follow_up: FollowUp
         source.account.missed_scores += int((~is_given & (raw.patient >= 0) & ~is_late).sum())
         half_period = np.zeros(len(used)) if raw.half_period is None else raw.half_period
         time = np.clip(raw.time, entry, end)
-        profile = 0 * patient if raw.profile is None else raw.profile
-        parts.append(Scores(patient, time, patient * 0, raw.value, half_period, profile).take(used))
+        value, profile = raw.value, 0 * patient
+        if people and raw.profile is not None:
+            value = indices(source, replace(raw, time=time - histories.origin), used, people)
+            profile = raw.profile
+        parts.append(Scores(patient, time, patient * 0, value, half_period, profile).take(used))
     return Scores.joined(*parts)
 
 
@@ -75,7 +80,9 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
     if not len(scores):
         text = "No score is left to use. Check the columns chosen for the scores."
         raise refusal(Finding(text, setting="data.scores_columns"))
-    histories = replace(histories, scores=scores)
+    histories = replace(
+        histories, scores=scores, value_set=source.value_set if scores.profile.any() else None
+    )
     _on_days_of_events(source, histories, scores)
     missed = missed_scores(histories)
     in_time = (missed.time <= scores.time.max() + 1e-9) | (missed.half_period > 0)
@@ -96,7 +103,7 @@ def _on_answers(source: Source, profiles: Ints) -> None:
             f"{value_set.name} has five. If the questionnaire had three levels, the utilities are too high."
         )
         fitting = {one.label: one.name for one in VALUE_SETS.values() if one.levels == 3}
-        source.warn(Finding.choice(text, "valuation.value_set", fitting, "warning"))
+        source.warn(Finding.choice(text, KEY, fitting, "warning"))
 
 
 def _on_days_of_events(source: Source, histories: Histories, scores: Scores) -> None:

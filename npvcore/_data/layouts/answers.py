@@ -1,60 +1,54 @@
-"""Reading EQ-5D answers, from five columns or from one of five digits, and scoring them."""
+"""Reading EQ-5D answers, from five columns or from one of five digits."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._data.eq5d.value_sets import VALUE_SETS
+from npvcore._data.eq5d.value_sets import DIGITS, KEY, VALUE_SETS, levels_of
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, Remedy, refusal
 from npvcore._words import in_digits
 
 _MISSED = 9
-_DIGITS = 10 ** np.arange(4, -1, -1)
-_KEY = "valuation.value_set"
-
-
-def levels_of(profiles: Ints) -> Ints:
-    """Shape (rows, 5)."""
-    return profiles[:, None] // _DIGITS % 10
 
 
 def read_answers(source: Source, cells: Cells, columns: Sequence[str]) -> tuple[Floats, Ints]:
-    """Each row's index and profile; NaN and 0 where any dimension is missed."""
+    """Each row's score and profile. Until it is valued, the score of an answer is 1.
+
+    It is NaN where any dimension is missed, and 0 where all are 0, as for the dead. Those have the profile 0.
+    """
     if len(columns) == 1:
         answers = _of_profiles(source, cells, columns[0])
     else:
-        answers = np.column_stack([_of_dimension(source, cells, column) for column in columns])
+        answers = _of_dimensions(source, cells, columns)
     given = answers * (answers != _MISSED)
     if (value_set := source.value_set) is None:
         text = "The answers to EQ-5D need a value set to turn them into utilities. Which is it to be?"
         fitting = {one.label: one.name for one in VALUE_SETS.values() if one.levels >= given.max(initial=0)}
-        raise refusal(Finding.choice(text, _KEY, fitting, "warning"))
+        raise refusal(Finding.choice(text, KEY, fitting, "warning"))
     for column, levels in zip(list(columns) * 5, given.T, strict=False):
         problem = f"has a level above {value_set.levels}, the highest of the value set {value_set.name}"
-        remedies = (
-            Remedy.setting(one.label, _KEY, one.name) for one in VALUE_SETS.values() if one.levels > 3
-        )
+        remedies = (Remedy.setting(one.label, KEY, one.name) for one in VALUE_SETS.values() if one.levels > 3)
         advice = "Correct it, or choose a value set of five levels."
-        cells.refuse(column, levels > value_set.levels, problem, advice, *remedies, setting=_KEY)
+        cells.refuse(column, levels > value_set.levels, problem, advice, *remedies, setting=KEY)
     is_whole = given.all(axis=1)
-    index = value_set.index(np.maximum(given, 1))
-    return np.where(is_whole, index, np.nan), is_whole * (given @ _DIGITS)
+    return np.select([is_whole, ~answers.any(axis=1)], [1.0, 0.0], np.nan), is_whole * (given @ DIGITS)
 
 
-def _of_dimension(source: Source, cells: Cells, column: str) -> Ints:
-    values = np.nan_to_num(cells.numbers(column), nan=_MISSED)
-    _refuse(source, cells, column, values, ~_is_level(values), "is no level of EQ-5D")
-    return values.astype(np.int64)
+def _of_dimensions(source: Source, cells: Cells, columns: Sequence[str]) -> Ints:
+    every = np.nan_to_num([cells.numbers(column) for column in columns], nan=_MISSED)
+    for column, values in zip(columns, every, strict=True):
+        _refuse(source, cells, column, values, ~_is_level(values) & every.any(axis=0), "is no level of EQ-5D")
+    return np.asarray(every.T, dtype=np.int64)
 
 
 def _of_profiles(source: Source, cells: Cells, column: str) -> Ints:
     values = np.nan_to_num(cells.numbers(column), nan=_MISSED)
-    values[values == _MISSED] = _MISSED * _DIGITS.sum()
+    values[values == _MISSED] = _MISSED * DIGITS.sum()
     answers = levels_of(values.clip(0, 1e6).astype(np.int64))
-    faulty = (answers @ _DIGITS != values) | ~_is_level(answers).all(axis=1)
+    faulty = (answers @ DIGITS != values) | (~_is_level(answers).all(axis=1) & (values != 0))
     _refuse(source, cells, column, values, faulty, "is not five levels of EQ-5D, such as 21312")
     return answers
 

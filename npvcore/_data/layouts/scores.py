@@ -3,6 +3,7 @@
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
+from npvcore._data.eq5d.value_sets import LOWEST
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
@@ -12,9 +13,6 @@ from npvcore._data.layouts.rows import RawScores
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Remedy
 from npvcore._words import in_digits
-
-_LOWEST = -2
-"""No published value set goes this low."""
 
 
 def read_scores(source: Source, table: Table | None) -> list[RawScores]:
@@ -38,7 +36,7 @@ def scores_in(source: Source, cells: Cells, columns: dict[str, str]) -> tuple[Fl
 
 def _utilities_in(source: Source, cells: Cells, column: str) -> Floats:
     values = cells.numbers(column)
-    if (faulty := (values > 1) | (values < _LOWEST)).any():
+    if (faulty := (values > 1) | (values < LOWEST)).any():
         problem = "is above 1, which is full health" if values[faulty][0] > 1 else "is far below any utility"
         codes, remedies = np.unique(values[faulty]).tolist(), []
         if len(codes) <= 3:

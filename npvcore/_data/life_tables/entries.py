@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from npvcore._arrays import Floats
 from npvcore._data.files.numbers import decimal_marks, read_numbers
-from npvcore._data.life_tables.sexes import SEXES, Sex, sex_mentioned, sex_named
+from npvcore._data.sexes import SEXES, Sex, sex_mentioned, sex_named
 
 Rows = Sequence[Sequence[str]]
 _HEADER_WITHIN = 40

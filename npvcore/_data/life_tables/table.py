@@ -14,7 +14,7 @@ from npvcore._data.files.file import File
 from npvcore._data.files.reading import rows_of
 from npvcore._data.life_tables.by_age import KEY, MEASURES, SPARSE, MortalityByAge, quoted
 from npvcore._data.life_tables.entries import Entry, entries_in, figures_of, years_of
-from npvcore._data.life_tables.sexes import SEXES, Sex
+from npvcore._data.sexes import SEXES, Sex
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
 from npvcore._settings.lifetime import Population
 

@@ -8,7 +8,7 @@ import numpy as np
 from npvcore._arrays import Floats, divide
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
-from npvcore._data.life_tables.people import (
+from npvcore._data.histories.people import (
     People,
     age_columns,
     on_age_at_entry,

@@ -10,8 +10,8 @@ import numpy as np
 from npvcore._arrays import Floats, divide
 from npvcore._core.states import names_death
 from npvcore._data.files.table import header_key
+from npvcore._data.histories.people import age_columns, sex_columns
 from npvcore._data.life_tables.files import LifeTables
-from npvcore._data.life_tables.people import age_columns, sex_columns
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of, refusal
 from npvcore._models.extrapolation.averaging import MOST_FALL, MOST_RISE
 from npvcore._models.extrapolation.matching import MatchedPopulation

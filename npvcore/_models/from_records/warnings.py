@@ -31,7 +31,9 @@ def fit_warnings(
         )
     if not is_extrapolated:
         yield from _on_unseen_transitions(records, span.horizon)
-    yield from unused_settings(settings)
+    yield from unused_settings(
+        settings.replaced(population=settings.population.without(*records.histories.population_keys))
+    )
     if records.general and (is_extrapolated or settings.population.utility_by_age):
         yield from about("population", records.general.warnings)
     if records.lifetime and records.extrapolated:

@@ -12,7 +12,7 @@ import numpy as np
 from npvcore import _limits
 from npvcore._arrays import Floats, Mask, divide
 from npvcore._core.diagram import Diagram, arrow_label
-from npvcore._data.life_tables.people import People, refuse_impossible_age
+from npvcore._data.histories.people import People, refuse_impossible_age
 from npvcore._data.life_tables.table import BUILT_IN, LifeTable
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
 from npvcore._formulas.formula import following_formula

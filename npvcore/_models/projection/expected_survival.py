@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, running_total
-from npvcore._data.life_tables.people import People
-from npvcore._data.life_tables.sexes import Sex
+from npvcore._data.histories.people import People
+from npvcore._data.sexes import Sex
 from npvcore._settings.lifetime import Norm
 
 _AGE_STEP = 1 / 48

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._data.life_tables.people import People
-from npvcore._data.life_tables.sexes import SEXES, Sex
+from npvcore._data.histories.people import People
 from npvcore._data.life_tables.table import LifeTable
+from npvcore._data.sexes import SEXES, Sex
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._models.projection.expected_survival import Expected, log_survival, of_both_sexes, usual_utility
 from npvcore._settings.lifetime import Population

@@ -10,13 +10,13 @@ from npvcore._data.files.cells import clean_name
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.histories import Histories
 from npvcore._data.layouts.vocabulary import is_age
-from npvcore._data.life_tables.sexes import sex_mentioned, sex_named
+from npvcore._data.sexes import sex_mentioned, sex_named
 from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
 from npvcore._settings.lifetime import Population
 from npvcore._words import duration, in_digits
 
 OLDEST = 120
-_IS_BLANK = "is blank, and the general population is matched by it"
+_GENERAL = "the general population"
 _NOTICEABLE = 0.05
 """Years of age."""
 
@@ -39,7 +39,11 @@ def sex_columns(histories: Histories) -> list[str]:
 
 
 def people_of(
-    histories: Histories, settings: Population, needs_sex: bool = True, replaced: Collection[str] = ()
+    histories: Histories,
+    settings: Population,
+    needs_sex: bool = True,
+    replaced: Collection[str] = (),
+    matched: str = _GENERAL,
 ) -> People:
     """A blank is refused, except in the columns that a profile has ``replaced``, where it is NaN."""
     sex = 0.5 if settings.sex is None and not needs_sex else settings.sex
@@ -51,11 +55,12 @@ def people_of(
             choices: dict[str, float | str] = {f'Use "{column}"': column for column in columns[:3]}
             if key == "sex" and not columns:
                 choices = {"All are female": 1.0, "All are male": 0.0, "Half are female": 0.5}
-            text = f"The general population is matched by each patient's {words}."
+            text = f"{matched.capitalize()} is matched by each patient's {words}."
             raise refusal(Finding.choice(text, f"population.{key}", choices, "warning"))
     assert settings.age is not None and sex is not None
     people = People(
-        _ages(histories, settings.age, replaced), _females(histories, sex, settings.female, replaced)
+        _ages(histories, settings.age, replaced, matched),
+        _females(histories, sex, settings.female, replaced, matched),
     )
     if settings.age_at == "entry" or (settings.age_at is None and is_the_time_scale(histories, people.age)):
         return People(np.maximum(people.age - histories.patients.first_seen, 0), people.female)
@@ -68,12 +73,14 @@ def is_the_time_scale(histories: Histories, ages: Floats) -> bool:
     return bool(np.ptp(entry) > 2 and np.mean(np.abs(ages - entry) <= 1) > 0.95)
 
 
-def on_age_at_entry(histories: Histories, settings: Population, replaced: Collection[str]) -> list[Finding]:
+def on_age_at_entry(
+    histories: Histories, settings: Population, replaced: Collection[str], matched: str = _GENERAL
+) -> list[Finding]:
     """Where histories begin before or after time 0, a column of ages can be read in two ways."""
     years = -histories.patients.first_seen
     if not isinstance(settings.age, str) or settings.age_at or np.abs(years).mean() < _NOTICEABLE:
         return []
-    if is_the_time_scale(histories, _ages(histories, settings.age, replaced)):
+    if is_the_time_scale(histories, _ages(histories, settings.age, replaced, matched)):
         reading = (
             "is the time at which each history begins, and so is read as the age on entry. At time 0, "
             f"everyone is {in_digits(histories.origin, 3)}."
@@ -81,8 +88,8 @@ def on_age_at_entry(histories: Histories, settings: Population, replaced: Collec
     else:
         reading = (
             f"is read as the age at time 0, but the histories begin {duration(abs(years.mean()), 2)} "
-            f"{'before' if years.mean() > 0 else 'after'} it on average. If it is the age on entry, the "
-            "general population has the wrong age."
+            f"{'before' if years.mean() > 0 else 'after'} it on average. If it is the age on entry, "
+            f"{matched} has the wrong age."
         )
     answers = {"It is the age on entry": "entry", "It is the age at time 0": "time_zero"}
     return [Finding.choice(f'The column "{settings.age}" {reading}', "population.age_at", answers, "warning")]
@@ -94,7 +101,7 @@ def refuse_impossible_age(age: float) -> None:
         raise refusal(Finding(text, setting="population.age"))
 
 
-def _ages(histories: Histories, given: float | str, replaced: Collection[str]) -> Floats:
+def _ages(histories: Histories, given: float | str, replaced: Collection[str], matched: str) -> Floats:
     if not isinstance(given, str):
         refuse_impossible_age(given)
         return np.full(len(histories), given)
@@ -104,13 +111,16 @@ def _ages(histories: Histories, given: float | str, replaced: Collection[str]) -
     every = np.zeros(len(first_rows))
     every[first_rows] = ages
     blank = np.isnan(every) & (column not in replaced)
-    cells.refuse(column, blank, _IS_BLANK, "Fill it in, or give one age for all.", setting="population.age")
+    advice = "Fill it in, or give one age for all."
+    cells.refuse(column, blank, f"is blank, and {matched} is matched by it", advice, setting="population.age")
     faulty, advice = (every < 0) | (every > OLDEST), "Give ages in years, or one age for all."
     cells.refuse(column, faulty, "is outside any life table", advice, setting="population.age")
     return every[histories.patients.position]
 
 
-def _females(histories: Histories, given: float | str, code: str | None, replaced: Collection[str]) -> Floats:
+def _females(
+    histories: Histories, given: float | str, code: str | None, replaced: Collection[str], matched: str
+) -> Floats:
     if not isinstance(given, str):
         return np.full(len(histories), given)
     cells, first_rows = histories.cells, _first_rows(histories)
@@ -118,7 +128,7 @@ def _females(histories: Histories, given: float | str, code: str | None, replace
     coded = cells.names(column, 20, "sexes")
     blank = first_rows & (coded.codes < 0) & (column not in replaced)
     advice = "Fill it in, or give the share who are female."
-    cells.refuse(column, blank, _IS_BLANK, advice, setting="population.sex")
+    cells.refuse(column, blank, f"is blank, and {matched} is matched by it", advice, setting="population.sex")
     codes = coded.codes[histories.patients.position]
     levels = [coded.levels[code] for code in np.unique(codes[codes >= 0])]
     odd = [place for place, level in enumerate(coded.levels) if level in levels and not sex_named(level)]
