@@ -9,11 +9,13 @@ from npvcore._models.markov.remarks import in_words
 from npvcore._models.tree.shape import OFF_THE_WHOLE
 from npvcore._reporting.exhibits.checks import doubts_in_words
 from npvcore._reporting.live.formulas import fixed_numbers
+from npvcore._reporting.live.input_rows import on_the_value_set
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import AMOUNT, PLAIN, Sheet
 from npvcore._reporting.live.terms import Term, absolute, choose, is_below, least, most, of_many, ranged
 from npvcore._reporting.live.totals import WHOLE, Totals
 from npvcore._reporting.live.traced import Traced
+from npvcore._reporting.live.unit_costs import on_shared_costs
 
 _AGREES = 0.003
 _UNSOUND_NODE = "The probabilities at a node of the tree are below 0, or do not add up to 1. See Checks."
@@ -134,6 +136,7 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
             "The traces, and any observed costs and measured utilities, are estimated from patients' "
             "records. They are values, so nothing here refits them."
         )
+        texts += [on_the_value_set(analysis), on_shared_costs(analysis)]
         if analysis.curves_from is not None:
             texts.append("The fitted curves, the life table, and any waning or cure are fixed in the traces.")
         elif analysis.records.regression or analysis.settings.model.censoring_covariates:

@@ -94,10 +94,17 @@ class FixedTraces:
             totals.items[key] = total(name, due, QALYS if key[1] else COSTS)
         for price, place, name, kind in timed_prices(analysis, arm):
             totals.timed.append((price, total(name, amounts[place] * price.scale, kind)))
-        observed = [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.transition_cost]
-        for place, (stream, costs) in enumerate(zip(streams_of(diagram), amounts[observed], strict=True)):
-            if costs.any():
-                totals.observed[place] = total(f"Observed costs: {stream.label}", costs, COSTS, "#,##0.00")
+        if categories := self._inputs.categories:
+            counts = analysis.model_prices[arm].use(layout) @ amounts
+            for place, used in enumerate([*counts, *amounts[layout.category_cost[len(counts) :]]]):
+                if categories[place].column and used.any():
+                    totals.used[place] = total(categories[place].column, used, COSTS)
+        else:
+            observed = [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.transition_cost]
+            for place, (stream, costs) in enumerate(zip(streams_of(diagram), amounts[observed], strict=True)):
+                if costs.any():
+                    name = f"Observed costs: {stream.label}"
+                    totals.observed[place] = total(name, costs, COSTS, "#,##0.00")
         is_measured = analysis.model_prices[arm].is_measured
         if is_measured.any() and not analysis.compares_costs_alone:
             totals.measured = total("Measured QALYs", is_measured @ amounts[layout.measured], QALYS)

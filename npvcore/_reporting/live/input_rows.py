@@ -1,5 +1,9 @@
 """The columns that every section of the sheet of inputs has."""
 
+from pathlib import PurePath
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._data.eq5d.value_sets import VALUE_SETS
 from npvcore._formulas.formula import Formula
 from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.live.sheet import PLAIN, RATE, Sheet
@@ -7,6 +11,7 @@ from npvcore._words import capitalised
 
 BY_CYCLE = "by cycle"
 """In place of a value that depends on time, and is in the traces."""
+SPREAD = ("Low", "High", "Distribution", "Standard error", "Source")
 _FORMS = {"money": "#,##0.00", "utility": "0.000", "percent": RATE}
 
 
@@ -17,22 +22,35 @@ def form_of(unit: str) -> str:
 def begin_section(sheet: Sheet, title: str, *notes: str) -> None:
     sheet.line(title)
     sheet.notes(*notes)
-    sheet.header(["", "Value", "Low", "High", "Distribution", "Standard error", "Source"])
+    sheet.header(["", "Value", *SPREAD])
 
 
-def describe(sheet: Sheet, parameter: Parameter) -> None:
-    """Write its range and its distribution in the next row."""
-    for column, end in enumerate(parameter.range, 2):
+def describe(sheet: Sheet, parameter: Parameter, first: int = 2) -> None:
+    """Write its range and its distribution in the next row, from the ``first`` column on."""
+    for column, end in enumerate(parameter.range, first):
         sheet.put(sheet.row, column, end, form_of(parameter.unit))
     if parameter.distribution:
-        sheet.text(sheet.row, 4, capitalised(parameter.distribution.family), "fixed", "right")
+        sheet.text(sheet.row, first + 2, capitalised(parameter.distribution.family), "fixed", "right")
     if parameter.distribution and not parameter.total:  # A count's error is that of its share.
-        sheet.put(sheet.row, 5, parameter.distribution.se, "#,##0.0###")
+        sheet.put(sheet.row, first + 3, parameter.distribution.se, "#,##0.0###")
 
 
 def remark(sheet: Sheet, *texts: str, column: int = 6) -> None:
     """Write those that are not empty in the next row, by default under Source."""
     sheet.text(sheet.row, column, "  " + " · ".join(filter(None, texts)), "fixed")
+
+
+def on_the_value_set(analysis: Analysis) -> str:
+    """Empty, unless answers to EQ-5D count."""
+    name = analysis.settings.valuation.value_set
+    if not (name and analysis.settings.data.has_answers and analysis.has_qalys):
+        return ""
+    found = VALUE_SETS.get(name.casefold())
+    which = f"{found.label} ({found.source})" if found else f"in {PurePath(name).name}"
+    return (
+        f"The measured utilities are answers to EQ-5D, scored by the value set {which}. It is fixed here. "
+        "For another, change it in npvcore, and export again."
+    )
 
 
 def as_shown(formula: Formula | None) -> str:

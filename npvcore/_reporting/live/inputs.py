@@ -13,7 +13,15 @@ from npvcore._models.tree.model import TreeModel, behind
 from npvcore._parameters.parameter import Number, Place
 from npvcore._parameters.valuation import plain_price, typed_amount
 from npvcore._reporting.exhibits.prices import when_due
-from npvcore._reporting.live.input_rows import BY_CYCLE, as_shown, begin_section, describe, form_of, remark
+from npvcore._reporting.live.input_rows import (
+    BY_CYCLE,
+    as_shown,
+    begin_section,
+    describe,
+    form_of,
+    on_the_value_set,
+    remark,
+)
 from npvcore._reporting.live.parameters import IMPOSSIBLE, Parameters
 from npvcore._reporting.live.sheet import MONEY, PLAIN, RATE, Sheet
 from npvcore._reporting.live.terms import (
@@ -30,6 +38,7 @@ from npvcore._reporting.live.terms import (
     most,
     term,
 )
+from npvcore._reporting.live.unit_costs import UnitCostRows
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.decision import Id
 from npvcore._settings.schema import ArmPrices
@@ -73,6 +82,7 @@ class Inputs:
         self._prices()
         self._model()
         self._items()
+        self.categories = UnitCostRows(sheet, analysis, self.parameters).categories
         sheet.line("Continuous rates, worked out from those above")
         self._first = [self._continuous(name, rate) for name, rate in self._rates.items()]
         self._later = [
@@ -286,11 +296,14 @@ class Inputs:
         }
         shared = [*costs, *(id for id in utilities if id.state not in measured)]
         begin_section(
-            self._sheet, f"Prices ({self._valuation.currency})" + " and utilities" * bool(utilities)
+            self._sheet,
+            f"Prices ({self._valuation.currency})" + " and utilities" * bool(utilities),
+            on_the_value_set(analysis),
         )
         counted = analysis.inputs.counted(analysis.inputs.typed_prices)
         worked = [one.id for one in counted if one.formula and not one.id.line]
-        for id in dict.fromkeys([*shared, *(id for id in self._table if id.is_price), *worked]):
+        ids = dict.fromkeys([*shared, *(id for id in self._table if id.is_price), *worked])
+        for id in (id for id in ids if id.kind != "unit_cost"):
             follows = None if id.line or self._own(id) is not None else self._cells.get(id._replace(arm=None))
             self._input(id, follows, is_live=id not in self._table or self._table[id].place[0] != "measured")
         self._sheet.line("By arm" if analysis.behind is analysis else "By arm of the model")

@@ -23,13 +23,17 @@ from npvcore._reporting.live.terms import (
     picked,
     place_of,
     ranged,
+    summed,
     term,
 )
 from npvcore._reporting.live.totals import TIME, Totals, in_state
+from npvcore._reporting.live.unit_costs import Category
 from npvcore._reporting.live.worth import Worth, payoffs_shown, stream_labels
 from npvcore._reporting.style import Style
 
 _CHART_ROWS = 20
+_MOST_ITEMS = 7
+"""That have a row and a bar of their own."""
 
 
 def _less(b: Term, a: Term) -> Term:
@@ -125,9 +129,13 @@ class ResultsSheet:
         sheet.raw.set_portrait()
         return [costs, qalys, years]
 
-    def _if_sound(self, label: str, amounts: Iterable[Term], form: str) -> list[Term]:
+    def _if_sound(
+        self, label: str, amounts: Iterable[Term], form: str, sheet: Sheet | None = None
+    ) -> list[Term]:
         is_faulty = is_below(0, letters(self.fault))
-        return self._sheet.add(label, [choose(is_faulty, UNKNOWN, amount) for amount in amounts], form)
+        return (sheet or self._sheet).add(
+            label, [choose(is_faulty, UNKNOWN, amount) for amount in amounts], form
+        )
 
     def _why_no_figure(self, longest: float, faults: dict[str, Term]) -> Term:
         """Empty, if all is sound."""
@@ -150,17 +158,44 @@ class ResultsSheet:
         by_arm = [one.streams for one in self._worths]
         if not labels:
             return by_arm, []
-        sheet.line("Cost by stream")
+        costs = [list(row) for row in zip(*by_arm, strict=True)]
+        count = len(self._inputs.categories)
+        title = "Cost by item and stream" if count else "Cost by stream"
+        sheet.line(title)
+        sheet.notes("The costs in the data are by item. The streams hold typed prices alone." * bool(count))
         sheet.header(["", *analysis.arms])
-        names = [sheet.raw.name, sheet.row, 0, sheet.row + len(labels) - 1, 0]
-        rows = [
-            self._if_sound(label, costs, self._money) for label, *costs in zip(labels, *by_arm, strict=True)
-        ]
+        first = sheet.row
+        rows = self._items(costs[:count])
+        rows += (
+            self._if_sound(label, row, self._money)
+            for label, row in zip(labels[count:], costs[count:], strict=True)
+        )
+        names = [sheet.raw.name, first, 0, sheet.row - 1, 0]
         cells = [list(column) for column in zip(*rows, strict=True)]
-        chart = self._chart({"type": "bar"}, "Cost by stream", "", "", MONEY)
+        chart = self._chart({"type": "bar"}, title, "", "", MONEY)
         for name, colour, column in zip(self._names, self._style.arms, cells, strict=True):
             chart.add_series(_series(name, names, column) | {"fill": {"color": colour}, "gap": 50})
         return cells, [chart]
+
+    def _items(self, costs: list[list[Term]]) -> list[list[Term]]:
+        """The rows of those that cost most at export. Any others have a sheet, and one row for their sum."""
+        pairs = zip(self._inputs.categories, costs, strict=True)
+        ranked = sorted(pairs, key=lambda pair: -max(abs(cell.value) for cell in pair[1]))
+
+        def write(sheet: Sheet, category: Category, row: list[Term]) -> list[Term]:
+            sheet.put(sheet.row, len(row) + 1, choose(category.is_counted, "", "left out"), PLAIN)
+            return self._if_sound(category.name, row, self._money, sheet)
+
+        if len(ranked) <= _MOST_ITEMS + 1:
+            return [write(self._sheet, *pair) for pair in ranked]
+        rows = [write(self._sheet, *pair) for pair in ranked[:_MOST_ITEMS]]
+        sheet = Sheet(self._sheet.book, "Other items", 50)
+        sheet.line(f"Other items: cost per patient, discounted ({self._style.currency})", "title")
+        sheet.notes(self._analysis.settings.report.data_note)
+        sheet.header(["", *self._analysis.arms])
+        others = [write(sheet, *pair) for pair in ranked[_MOST_ITEMS:]]
+        sums = [summed(ranged(cells)) for cells in zip(*others, strict=True)]
+        return [*rows, self._sheet.add(f"Other items ({len(others)})", sums, self._money)]
 
     def _more_cost(self, costs: list[Term]) -> list[Term]:
         reference = self._analysis.reference

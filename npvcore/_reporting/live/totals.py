@@ -48,6 +48,8 @@ class Totals:
         self.items: dict[tuple[int, bool], Term] = {}
         self.observed: dict[int, Term] = {}
         """By place among the plain streams."""
+        self.used: dict[int, Term] = {}
+        """In place of those where the data count items: by place in `Inputs.categories`."""
         self.measured: Term | None = None
         """QALYs."""
         self.timed: list[tuple[FormulaPrice, Term]] = []

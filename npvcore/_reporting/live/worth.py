@@ -25,18 +25,21 @@ def payoffs_shown(analysis: Analysis) -> list[str]:
 
 
 def stream_labels(analysis: Analysis, inputs: Inputs) -> list[str]:
-    """The model's plain streams and items, and then the tree's own."""
-    plain = streams_of(analysis.diagram) if inputs.costs else []
+    """Any categories in the data, the model's plain streams and items, and then the tree's own."""
+    used = [one.name for one in inputs.categories]
+    plain = [one.label + " (typed)" * bool(used) for one in streams_of(analysis.diagram) if inputs.costs]
     own = analysis.tree.rollback.streams if analysis.tree else []
-    return [*(stream.label for stream in plain), *_items(analysis), *(stream.label for stream in own)]
+    return [*used, *plain, *_items(analysis), *(stream.label for stream in own)]
 
 
 def worth_of(analysis: Analysis, inputs: Inputs, arm: int, totals: Totals | None) -> Worth:
     """With no trace, only the cost at the start is paid."""
     at_start = [cells[arm] * inputs.factor(0, False) for cells in inputs.costs[:1]]
+    counts = totals.used if totals else {}
+    used = [one.worth * counts.get(place, 0) for place, one in enumerate(inputs.categories)]
     if totals is None:
         nothing = [term(0)] * (len(inputs.costs[1:]) + len(_items(analysis)))
-        return Worth([*at_start, *nothing], term(0), term(0))
+        return Worth([*used, *at_start, *nothing], term(0), term(0))
     by_unit = zip(inputs.costs[1:], [*totals.years[COSTS], *totals.transitions], strict=True)
     plain = [
         *at_start,
@@ -48,7 +51,7 @@ def worth_of(analysis: Analysis, inputs: Inputs, arm: int, totals: Totals | None
         for n, stream in enumerate(streams_of(analysis.diagram))
     ]
     costs += (_cost_of_items(analysis, inputs, arm, totals, name) for name in _items(analysis))
-    return Worth(costs, _qalys(inputs, arm, totals), added(totals.years[LIFE_YEARS]))
+    return Worth([*used, *costs], _qalys(inputs, arm, totals), added(totals.years[LIFE_YEARS]))
 
 
 def _is_number(cell: Term) -> bool:
