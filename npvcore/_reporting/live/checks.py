@@ -137,6 +137,10 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
             "records. They are values, so nothing here refits them."
         )
         texts += [on_the_value_set(analysis), on_shared_costs(analysis)]
+        if (
+            left_out := analysis.settings.valuation.excluded_categories
+        ) and not analysis.records.histories.items:
+            texts.append(f"The observed costs leave out {listing(left_out, 30)}.")
         if analysis.curves_from is not None:
             texts.append("The fitted curves, the life table, and any waning or cure are fixed in the traces.")
         elif analysis.records.regression or analysis.settings.model.censoring_covariates:
