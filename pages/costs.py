@@ -6,14 +6,15 @@ from npvcore._dashboard.forms.results import adjustment_form, decision_form
 from npvcore._dashboard.forms.results.budget_form import budget_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
-from npvcore._reporting.exhibits import budget, costs
-from npvcore._reporting.exhibits.exhibit import RIVALS, AnyExhibit, Need, offered
+from npvcore._reporting.exhibits import budget, costs, use
+from npvcore._reporting.exhibits.exhibit import RIVALS, AnyExhibit, Need, offered, where
 from npvcore._reporting.style import Style
 
 workspace, analysis = shell.open_results_page("Costs", "Where does the money go?")
 if not analysis.has_costs:
     st.stop()
 tabs: dict[str, AnyExhibit | Need] = {
+    "By item": use.use_table,
     "By stream": costs.streams_table,
     "Over time": costs.cumulative_chart,
     "Between arms": costs.difference_table,
@@ -23,12 +24,16 @@ tabs: dict[str, AnyExhibit | Need] = {
     "Classic estimators": costs.classic_chart,
 }
 tab = controls.tabs("costs tab", offered(analysis, tabs))
-if tab == "By stream":
+if tab == "By item":
+    show.exhibits(analysis, use.use_table, costs.categories_chart, height=300)
+elif tab == "By stream":
     sources = ["passing along a branch"] * bool(analysis.tree)
     sources += ["staying in a state, making a transition, or starting out"] * bool(analysis.model.states)
     st.caption(f"A stream is one source of cost: {', '.join(sources)}.")
     show.exhibits(analysis, costs.streams_chart, costs.streams_table, height=260)
-    show.exhibits(analysis, costs.categories_chart, costs.categories_table, height=260)
+    show.exhibits(
+        analysis, *where(costs.NO_COUNTS, costs.categories_chart, costs.categories_table), height=260
+    )
 elif tab == "Over time":
     show.exhibits(analysis, costs.cumulative_chart, height=420)
 elif tab == "Between arms":

@@ -297,7 +297,9 @@ class Analysis:
 
     @cached_property
     def drawn_prices(self) -> DrawnPrices:
-        prices = self._in_every_interval
+        return self.drawing(self._in_every_interval)
+
+    def drawing(self, prices: Values) -> DrawnPrices:
         moves = np.array([rows - number.value for number, rows in prices.items()]).T
         of_ratios = self.inputs.named.drawn_with("outside_arms") | self.inputs.named.drawn_with("tree")
         is_tied = [bool(number.formula and number.formula.names & of_ratios) for number in prices]

@@ -28,6 +28,7 @@ from npvcore._reporting.exhibits import (
     severity,
     tree,
     turning,
+    use,
 )
 from npvcore._reporting.exhibits.exhibit import (
     CURVES,
@@ -99,8 +100,9 @@ _SECTIONS: dict[str, list[AnyExhibit]] = {
         costs.categories_chart,
         costs.difference_chart,
         costs.cumulative_chart,
+        use.use_table,
         costs.streams_table,
-        costs.categories_table,
+        *where(costs.NO_COUNTS, costs.categories_table),
         costs.difference_table,
         costs.future_cost_table,
         costs.classic_table,
@@ -139,6 +141,7 @@ _SECTIONS: dict[str, list[AnyExhibit]] = {
         inputs.look_up_table,
         prices.schedule_table,
         prices.utilities_table,
+        use.problems_table,
         context_table,
     ],
 }
@@ -158,7 +161,8 @@ _PRINTED: list[AnyExhibit] = [
     *_RESULTS,
     tree.paths_table,
     costs.streams_table,
-    costs.categories_table,
+    use.use_table,
+    *where(costs.NO_COUNTS, costs.categories_table),
     probabilities.probabilities_table,
     probabilities.time_in_state_table,
     lifetime.families_table,

@@ -1,5 +1,7 @@
 """A methods paragraph and a list of assumptions, written from the settings that were used."""
 
+import re
+
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.information import Information
@@ -12,6 +14,7 @@ from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.exhibits.information import affected
 from npvcore._reporting.exhibits.prices import as_discounted
 from npvcore._reporting.exhibits.severity import general_population
+from npvcore._reporting.exhibits.valuing import how_counted, how_valued, left_out, value_set
 from npvcore._reporting.table import Column, Table
 from npvcore._words import duration, in_a_row, in_digits, money
 
@@ -29,16 +32,29 @@ CHEERS = {
 
 @exhibit()
 def context_table(analysis: Analysis) -> Table:
-    report = analysis.settings.report
-    answers = [getattr(report, key) or f"Not stated. {question}" for key, (_, question) in CHEERS.items()]
-    columns = [Column("Item", [name for name, _ in CHEERS.values()]), Column("Statement", answers)]
+    stated = {key: getattr(analysis.settings.report, key) for key in CHEERS}
     note = "The data cannot tell these. Complete them before the report goes out."
+    if (year := analysis.settings.valuation.price_year) and {str(year)} != set(
+        re.findall(r"\d{4}", stated["price_year"])
+    ):
+        note += " The price year is that of the prices, and not the one typed for the report." * bool(
+            stated["price_year"]
+        )
+        stated["price_year"] = str(year)
+    if names := left_out(analysis):
+        stated["perspective"] = (
+            f"{stated['perspective'].removesuffix('.') or 'Not stated'}. Left out: {names}."
+        )
+    if scored := value_set(analysis):
+        stated["utility_source"] = stated["utility_source"] or f"{scored}."
+    answers = [stated[key] or f"Not stated. {question}" for key, (_, question) in CHEERS.items()]
+    columns = [Column("Item", [name for name, _ in CHEERS.values()]), Column("Statement", answers)]
     return Table("Context (CHEERS 2022)", columns, note)
 
 
 def methods_paragraph(analysis: Analysis) -> str:
     description, valuation = analysis.description, analysis.settings.valuation
-    sentences = description.structure()
+    sentences = [*description.structure(), *how_counted(analysis), *how_valued(analysis)]
     sentences += [f"The horizon is {duration(analysis.horizon)}."] * analysis.span.has_horizon
     sentences.append(as_discounted(analysis))
     if valuation.given_discount_rate is None and analysis.inputs.last_time:

@@ -32,6 +32,7 @@ from npvcore._reporting.exhibits import (
     severity,
     tree,
     turning,
+    use,
 )
 from npvcore._reporting.exhibits.exhibit import AnyExhibit, Exhibit
 from npvcore._reporting.table import Table
@@ -45,6 +46,7 @@ TABLES: dict[str, AnyExhibit] = {
     "outcomes": costs.outcomes_table,
     "streams": costs.streams_table,
     "categories": costs.categories_table,
+    "use": use.use_table,
     "time_in_state": probabilities.time_in_state_table,
     "estimators": costs.classic_table,
     "incremental": decision.incremental_table,
@@ -80,6 +82,7 @@ TABLES: dict[str, AnyExhibit] = {
     "look_up_tables": inputs.look_up_table,
     "schedule": prices.schedule_table,
     "utilities": prices.utilities_table,
+    "problems": use.problems_table,
     "fits": fitted_curves.fits_table,
     "curve_parameters": fitted_curves.parameters_table,
     "choices": lifetime.choices_table,

@@ -88,6 +88,8 @@ class Table:
     title: str
     columns: Sequence[Column]
     note: str = ""
+    on_slides: Sequence[Column] = ()
+    """In place of the columns, with fewer rows."""
 
     @property
     def header(self) -> list[str]:

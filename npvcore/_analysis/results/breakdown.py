@@ -1,6 +1,6 @@
 """Each arm's cost in parts: by stream, by item and by category of bill, and by the classic estimators."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -10,6 +10,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats, sparse_if_large
 from npvcore._models.records.classic import TermsOf, classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
+from npvcore._parameters.draws import DRAWS
 from npvcore._valuation.discounting import UNDISCOUNTED
 from npvcore._valuation.prices import Coefficients, Stream
 from npvcore._valuation.uncertainty import Estimate, Sampled
@@ -30,6 +31,37 @@ def categories(analysis: Analysis) -> list[Estimate] | None:
         return _costs(analysis, arm, lambda prices: prices.categories(analysis.layout))
 
     return analysis.memo.get("categories", lambda: list(map(of_arm, range(len(analysis.arms)))))
+
+
+def joined_categories(analysis: Analysis, arm: int, joining: Floats) -> Estimate:
+    return _costs(analysis, arm, lambda prices: joining @ prices.categories(analysis.layout))
+
+
+def category_means(analysis: Analysis) -> Floats:
+    """Shape (arms, categories), with the typed prices last."""
+    pairs = zip(analysis.prices, analysis.values, strict=True)
+    return np.array([prices.categories(analysis.layout) @ values for prices, values in pairs])
+
+
+def typed_means(analysis: Analysis) -> Floats:
+    """Shape (arms, streams): the part of each stream that the typed prices make."""
+    layout, pairs = analysis.layout, zip(analysis.prices, analysis.values, strict=True)
+    return np.array(
+        [one.streams(layout) @ (values * (one.categories(layout)[-1] != 0)) for one, values in pairs]
+    )
+
+
+def category_differences(analysis: Analysis, b: int, a: int, joining: Floats) -> Estimate:
+    """B minus A for each row of ``joining``. As a comparison, it allows for every price that is drawn."""
+
+    def rows_of(every: Sequence[Coefficients]) -> Floats:
+        rows = [sparse_if_large(joining) @ every[arm].categories(analysis.layout) for arm in (b, a)]
+        return np.stack([rows[0], -rows[1]], axis=1)
+
+    drawn, rows = analysis.inputs.drawn_prices(DRAWS), rows_of(analysis.prices)
+    found = analysis.sampled.difference(b, rows[:, 0], a, -rows[:, 1])
+    terms = analysis.inputs.terms(drawn, rows_of)
+    return analysis.drawing(drawn).widened(found, analysis.sampled, [b, a], terms)
 
 
 def use(analysis: Analysis) -> list[Estimate] | None:

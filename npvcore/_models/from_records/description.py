@@ -52,7 +52,10 @@ class RecordsDescription(Description):
         cohort, histories, valuation = self.records.cohort, self.records.histories, self.settings.valuation
         arms = f" in {len(cohort.arms)} arms ({listing(cohort.arms, 20)})" if len(cohort.arms) > 1 else ""
         sources = []
-        if histories.has_later_costs or len(histories.initial_costs):
+        if histories.items:
+            sources += ["counts of items times their unit costs"]
+            sources += ["the amounts in the data"] * bool(cohort.account.money_used)
+        elif histories.has_later_costs or len(histories.initial_costs):
             sources.append("those observed in the data")
         every_arm = (*cohort.arms, *(arm.name for arm in self.settings.outside_arms))
         if any(prices.are_any for prices in self.records.pricing.prices(valuation, every_arm)):
@@ -151,7 +154,11 @@ class RecordsDescription(Description):
         return items
 
     def own_costs(self) -> list[str]:
-        return ["As in the patients' records."] if self.records.cohort.account.has_costs else []
+        account = self.records.cohort.account
+        if account.has_counts:
+            bills = ", and their bills" * bool(account.money_used)
+            return [f"The patients' recorded use of items, at the unit costs{bills}."]
+        return ["As in the patients' records."] if account.has_costs else []
 
     @property
     def _follow_up(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results import curves
+from npvcore._analysis.results import breakdown, curves
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.budget import Impact
 from npvcore._arrays import Floats
@@ -15,7 +15,8 @@ from npvcore._reporting.brief.point import Point, with_range
 from npvcore._reporting.chart import Rule
 from npvcore._reporting.exhibits import budget as budgets
 from npvcore._reporting.exhibits import lifetime, probabilities
-from npvcore._reporting.exhibits.waterfall import ALL_ELSE, Waterfall
+from npvcore._reporting.exhibits.valuing import unit_cost, unit_costs
+from npvcore._reporting.exhibits.waterfall import Waterfall, spending_on
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Format
 from npvcore._words import duration, in_a_row, in_digits, money, period_in_words, rounded
@@ -125,7 +126,9 @@ def spending(analysis: Analysis) -> Point | None:
         f"{with_range(analysis.outcomes[arm][0], amount)}."
         for arm in waterfall.arms
     ]
-    driving = {name: part for name, part in waterfall.parts.items() if part * total > 0 and name != ALL_ELSE}
+    driving = {
+        name: part for name, part in waterfall.parts.items() if part * total > 0 and name != waterfall.rest
+    }
     title = f"A patient costs {amount(total)}"
     if is_extra:
         b, a = (analysis.arms[arm] for arm in waterfall.arms)
@@ -142,7 +145,22 @@ def spending(analysis: Analysis) -> Point | None:
         is_most = _is_most(np.abs([part for part in waterfall.parts.values() if part * total > 0]))
         title += f", {'mainly through' if is_most else 'and the largest part is'} {next(iter(driving))}"
     chart = waterfall.chart
+    words += _use_of_the_largest(analysis, waterfall)
     return Point(title, words, replace(chart, note=f"{chart.note} All amounts are rounded."))
+
+
+def _use_of_the_largest(analysis: Analysis, waterfall: Waterfall) -> list[str]:
+    if not (use := breakdown.use(analysis)):
+        return []
+    names = analysis.records.pricing.unit_costs.names
+    places = {spending_on(name): item for item, name in enumerate(names)}
+    words = []
+    for item in [places[part] for part in waterfall.shown if part in places][:2]:
+        first, *other = (rounded(use[arm].estimate[item]) for arm in waterfall.arms)
+        against = f" on {analysis.arms[waterfall.arms[0]]}, against {other[0]}" if other else ""
+        each = unit_cost(analysis, unit_costs(analysis)[item])
+        words.append(f"{names[item]}, at {each} each: {first} a patient{against}.")
+    return words
 
 
 def past_the_data(analysis: Analysis) -> Point | None:

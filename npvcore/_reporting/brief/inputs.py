@@ -7,6 +7,7 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.findings.amounts import utilities_at
+from npvcore._analysis.results import breakdown
 from npvcore._analysis.verdict.price import Price, paid_for
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
@@ -16,6 +17,7 @@ from npvcore._formulas.formula import formula_of
 from npvcore._models.tree.model import behind
 from npvcore._parameters.extents import Extents
 from npvcore._parameters.valuation import items_of
+from npvcore._reporting.exhibits import valuing
 from npvcore._reporting.exhibits.prices import as_discounted, item_amount, when_due
 from npvcore._reporting.table import Column, Table
 from npvcore._settings.schema import Item
@@ -50,6 +52,8 @@ def inputs_table(said: Wording) -> Table:
         f"Price of {analysis.arms[price.arm] if price else ''}": _price(price, analysis) if price else "",
         "Stopping rule": _stopping_rule(price) if price else "",
         "Other costs" if price else "Costs": _other_costs(analysis, price),
+        "Unit costs": _unit_costs(analysis),
+        "Costs left out": f"{names}." if (names := valuing.left_out(analysis, _MOST_LISTED)) else "",
         "Effect of treatment": _effects(analysis),
         "Quality of life (utility)": _utilities(verdict),
         "Threshold": (threshold + _DEFAULT * ("threshold" in verdict.defaults)) * has_threshold,
@@ -102,7 +106,11 @@ def _other_costs(analysis: Analysis, price: Price | None) -> str:
     valuation, typed = analysis.settings.valuation, []
     extents = Extents.of(analysis.settings, analysis.horizon)
     for parameter in analysis.inputs.typed_prices:
-        if parameter.unit == "money" and not (price and price.covers(parameter)):
+        if (
+            parameter.unit == "money"
+            and parameter.id.kind != "unit_cost"
+            and not (price and price.covers(parameter))
+        ):
             (per, scale), items = paid_for(parameter, analysis), items_of(parameter, valuation)
             form = partial(_price_per, scale, valuation.currency)
             amount = extents.in_words(parameter, form, next(iter(items), None), per)
@@ -119,6 +127,21 @@ def _other_costs(analysis: Analysis, price: Price | None) -> str:
     if typed:
         said.append(f"Added to those: {_some(typed)}." if said else f"{_some(typed)}.")
     return " ".join(said) or "None given."
+
+
+def _unit_costs(analysis: Analysis) -> str:
+    """Of the items that cost most."""
+    if not valuing.has_counts(analysis):
+        return ""
+    found, valuation = analysis.records.pricing.unit_costs, analysis.settings.valuation
+    sizes, said = np.abs(breakdown.category_means(analysis)).max(axis=0), []
+    for item in sorted(found.in_use, key=lambda item: -sizes[item]):
+        entry, cost = valuation.unit_costs[found.in_use[item]], valuing.unit_costs(analysis)[item]
+        of_year = f"from {entry.year}" if entry.year not in (None, valuation.price_year) else ""
+        origin = ", ".join(filter(None, (entry.source, of_year)))
+        said.append(f"{found.names[item]} {valuing.unit_cost(analysis, cost)}{f' ({origin})' * bool(origin)}")
+    year = f"In {valuation.price_year} prices: " * bool(valuation.price_year)
+    return f"{year}{_some(said, 3)}." * bool(said)
 
 
 def _price_per(scale: float, currency: str, value: float) -> str:
@@ -168,6 +191,7 @@ def _utilities(verdict: Verdict) -> str:
         + f", and changed for {listing(items, 3)}" * bool(items)
         + ", and falling with age" * analysis.settings.population.utility_by_age
         + "."
+        + (f" From {scored}." if (scored := valuing.value_set(analysis)) else "")
     )
 
 

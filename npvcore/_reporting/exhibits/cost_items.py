@@ -8,7 +8,12 @@ from npvcore._arrays import Floats
 from npvcore._reporting.style import STREAM_COLOURS, Style
 
 MOST_ITEMS = 18
-_ALL_ELSE = "#A3A8B0"
+TYPED = "Typed prices"
+GREY = "#A3A8B0"
+
+
+def the_others(count: int) -> str:
+    return f"The other {count:,} items"
 
 
 class Items:
@@ -42,5 +47,5 @@ class Items:
         values = values @ self.of_streams.T
         largest = sorted(np.argsort(-np.abs(self.costs).max(axis=0), kind="stable")[:most].tolist())
         drawn = [(self.labels[item], self.colours[item], values[:, item]) for item in largest]
-        drawn.append(("All else", _ALL_ELSE, np.delete(values, largest, axis=1).sum(axis=1)))
+        drawn.append(("All else", GREY, np.delete(values, largest, axis=1).sum(axis=1)))
         return [series for series in drawn if series[2].any()]

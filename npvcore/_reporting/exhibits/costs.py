@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import cycle
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import breakdown, curves
 from npvcore._arrays import Floats
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
-from npvcore._reporting.exhibits.cost_items import MOST_ITEMS, Items
+from npvcore._reporting.exhibits.cost_items import GREY, MOST_ITEMS, TYPED, Items, the_others
 from npvcore._reporting.exhibits.exhibit import (
     RECORDS,
     RIVALS,
@@ -21,6 +20,7 @@ from npvcore._reporting.exhibits.exhibit import (
     headline_pair,
 )
 from npvcore._reporting.exhibits.prices import as_discounted
+from npvcore._reporting.exhibits.valuing import has_counts
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._valuation.uncertainty import Estimate
@@ -38,8 +38,9 @@ CLASSIC = _BIASED | {
 }
 _PER_PATIENT = "Discounted cost per patient"
 SEVERAL_STATES = Need(lambda analysis: len(analysis.diagram.living) > 1)
+NO_COUNTS = Need(lambda analysis: not has_counts(analysis))
 _CATEGORIES = Need(
-    lambda analysis: breakdown.categories(analysis),
+    lambda analysis: analysis.has_records and analysis.records.histories.categories,
     "Costs by category need bills with a category column. Add one to the ledger.",
 )
 _WITHIN_DATA = Need(lambda analysis: analysis.curves_from is None)
@@ -96,9 +97,15 @@ def categories_table(analysis: Analysis) -> Table:
 
 @exhibit(_CATEGORIES)
 def categories_chart(analysis: Analysis) -> Chart:
-    values = np.array([of_arm.estimate for of_arm in breakdown.categories(analysis) or []]).T
-    parts = zip(_categories(analysis), cycle(STREAM_COLOURS[::-1]), values, strict=False)
-    return _breakdown_chart(analysis, "Cost by category", [part for part in parts if part[2].any()])
+    """Where there are more than colours, the smallest are drawn as one."""
+    values, names = breakdown.category_means(analysis).T, _categories(analysis)
+    order = np.argsort(-np.abs(values).max(axis=1), kind="stable")[: values.any(axis=1).sum()]
+    drawn, others = np.split(order, [len(STREAM_COLOURS)])
+    parts = [(names[at], colour, values[at]) for at, colour in zip(drawn, STREAM_COLOURS[::-1], strict=False)]
+    if len(others):
+        name = the_others(len(others)) if len(others) > 1 else names[others[0]]
+        parts.append(("All else" if len(names) - 1 in others else name, GREY, values[others].sum(axis=0)))
+    return _breakdown_chart(analysis, f"Cost by {'item' if has_counts(analysis) else 'category'}", parts)
 
 
 @exhibit(STATES, each=every_arm)
@@ -244,7 +251,7 @@ def classic_chart(analysis: Analysis) -> Chart:
 
 
 def _categories(analysis: Analysis) -> list[str]:
-    return [*analysis.records.histories.categories, "Typed prices"]
+    return [*analysis.records.histories.categories, TYPED]
 
 
 def _in_use(by_arm: Sequence[Estimate]) -> list[int]:

@@ -16,6 +16,7 @@ from npvcore._parameters.extents import Extents
 from npvcore._parameters.parameter import Number, Parameter
 from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.exhibits.prices import when_due
+from npvcore._reporting.exhibits.valuing import how_valued, value_set
 from npvcore._reporting.table import Column, Table
 from npvcore._settings.schema import Item, Settings, TransitionCost
 from npvcore._settings.section import Place
@@ -43,7 +44,7 @@ def inputs_table(analysis: Analysis, in_full: bool = False) -> Table:
     """Every number that was typed. ``in_full``, an input's meaning and unit have columns of their own."""
     counted = analysis.inputs.counted(analysis.inputs.table)
     rows = [row for parameter in counted for row in _rows(analysis, parameter)]
-    rows += _unvaried(analysis.settings, bool(analysis.tree))
+    rows += [*_unvaried(analysis.settings, bool(analysis.tree)), *_free_items(analysis)]
     if in_full:
         first = [
             Column("Input", [row.label for row in rows]),
@@ -66,6 +67,7 @@ def inputs_table(analysis: Analysis, in_full: bool = False) -> Table:
     notes += analysis.description.on_its_numbers()
     if analysis.has_records:
         notes.append("What is estimated from the records is not listed. Prices add to any costs in them.")
+    notes += how_valued(analysis)
     if unused := analysis.inputs.named.unused:
         notes.append(f"Not used, and not listed: {listing(unused)}.")
     return Table("Table of inputs", columns, " ".join(notes))
@@ -149,7 +151,7 @@ def _rows(analysis: Analysis, parameter: Parameter) -> Iterator[_Input]:
             float(low),
             float(high),
             _distribution(parameter, number) + (", correlated" if is_correlated else ""),
-            number.source or parameter.source or _usual_source(settings, number),
+            number.source or parameter.source or _usual_source(analysis, number),
             entry.label if entry else "",
             entry.unit if entry else _unit_at(settings, number.place),
         )
@@ -177,6 +179,14 @@ def _unvaried(settings: Settings, has_tree: bool) -> Iterator[_Input]:
             yield _Input(place_in_words(settings, place), amount)
 
 
+def _free_items(analysis: Analysis) -> Iterator[_Input]:
+    settings = analysis.settings
+    for at in analysis.records.pricing.unit_costs.in_use.values() if analysis.has_records else ():
+        if not ((entry := settings.valuation.unit_costs[at]).cost or formula_of(entry.cost)):
+            source = entry.source or settings.report.price_source or _NOT_STATED
+            yield _Input(f"Unit cost of {entry.item}", 0.0, source=source)
+
+
 def _distribution(parameter: Parameter, number: Number) -> str:
     if number.place[:1] == ("measured",):
         return "Estimated"
@@ -187,11 +197,14 @@ def _distribution(parameter: Parameter, number: Number) -> str:
     return number.distribution.in_words if number.distribution else "Fixed"
 
 
-def _usual_source(settings: Settings, number: Number) -> str:
+def _usual_source(analysis: Analysis, number: Number) -> str:
     """For a number that has none of its own."""
+    settings = analysis.settings
     if number.id.kind == "discount_rate" and settings.valuation.given_discount_rate is None:
         return "A default"
     sources = {"money": settings.report.price_source, "utility": settings.report.utility_source}
+    if number.place[:1] == ("measured",):
+        sources["utility"] = sources["utility"] or value_set(analysis)
     return sources.get(number.unit) or _NOT_STATED
 
 
@@ -211,6 +224,9 @@ def _unit_at(settings: Settings, place: Place) -> str:
             if key == "cost":
                 return f"{currency} a {item.per}" if item.at is None else currency
             return "" if item.at is None else "QALYs"
+        case ("valuation", "unit_costs", int(at), _):
+            year = settings.valuation.unit_costs[at].year or settings.valuation.price_year
+            return currency + f", {year} prices" * bool(year)
         case ("valuation", "discount_rate" | "effect_discount_rate"):
             return "% a year"
         case ("valuation", "arms", _, key, *_) | ("valuation", key, *_):

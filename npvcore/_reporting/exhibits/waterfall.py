@@ -8,11 +8,12 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import breakdown
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, floating
-from npvcore._reporting.exhibits.cost_items import Items
+from npvcore._reporting.exhibits.cost_items import Items, the_others
 from npvcore._reporting.exhibits.exhibit import exhibit
+from npvcore._reporting.exhibits.valuing import has_counts
 from npvcore._reporting.style import Style
 from npvcore._valuation.prices import Stream
-from npvcore._words import capitalised, currency_prefix, last_figure
+from npvcore._words import capitalised, currency_prefix, last_figure, lowered
 
 _MOST_PARTS = 6
 _LEAST_SHARE = 0.01
@@ -25,18 +26,29 @@ class Waterfall:
     arms: list[int]
     """B and A, or one."""
     parts: dict[str, float]
-    """The largest first, and last all else."""
+    """The largest first, and last all else. Where items are counted, they are the parts."""
+    rest: str = ALL_ELSE
+    """The name of all else."""
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Waterfall":
         appraisal, items = Appraisal.of(analysis), Items(analysis)
         arms = list(appraisal.headline_pair) if appraisal.rivals else [0]
-        values = items.costs[arms[0]] - items.costs[arms[-1]] * (len(arms) > 1)
+        names, costs = [_name(analysis, stream, arms) for stream in items.streams], items.costs
+        counted = analysis.records.histories.categories if has_counts(analysis) else ()
+        if counted:
+            names = [*map(spending_on, counted), *names]
+            typed = breakdown.typed_means(analysis) @ items.of_streams.T
+            costs = np.hstack([breakdown.category_means(analysis)[:, :-1], typed])
+            # An item in the data may share its name with one in the schedule.
+            costs = costs @ (np.array(names)[:, None] == (names := list(dict.fromkeys(names))))
+        values = costs[arms[0]] - costs[arms[-1]] * (len(arms) > 1)
         order = np.argsort(-np.abs(values), kind="stable")
         named = order[np.abs(values[order]) > _LEAST_SHARE * np.abs(values).max()][:_MOST_PARTS]
-        rest = np.setdiff1d(np.flatnonzero(np.abs(values) > 1e-9 * np.abs(items.costs).max()), named)
-        parts = {_name(analysis, items.streams[item], arms): float(values[item]) for item in named}
-        return cls(analysis, arms, parts | ({ALL_ELSE: float(values[rest].sum())} if len(rest) else {}))
+        rest = np.setdiff1d(np.flatnonzero(np.abs(values) > 1e-9 * np.abs(costs).max()), named)
+        parts = {names[item]: float(values[item]) for item in named}
+        name = lowered(the_others(len(rest))) if len(rest) > 1 and rest.max() < len(counted) else ALL_ELSE
+        return cls(analysis, arms, parts | ({name: float(values[rest].sum())} if len(rest) else {}), name)
 
     @property
     def total(self) -> float:
@@ -106,16 +118,20 @@ def waterfall_chart(analysis: Analysis) -> Chart:
     return Waterfall.of(analysis).chart
 
 
+def spending_on(item: str) -> str:
+    return f"spending on {item}"
+
+
 def _name(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
     if stream.item is not None:
-        return f"spending on {stream.item}"
+        return spending_on(stream.item)
     if stream.kind == "initial":
         return "up-front costs"
     if stream.kind == "tree":
         return f"the branch {'to ' * (len(stream.states) == 1)}{stream.label}"
     if stream.kind == "transition":
         return f"transitions from {stream.states[0]} to {stream.states[1]}"
-    has_items = any(
+    has_items = has_counts(analysis) or any(
         part.item
         and part.states == stream.states
         and any(breakdown.streams(analysis)[arm].estimate[row] for arm in arms)
