@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from npvcore._data.files.cells import name_key
 from npvcore._settings.parsing import as_dict, changed, parse
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import as_list
+from npvcore._words import name_key
 
 
 def with_further_costs(settings: Settings, found: Settings) -> Settings:

@@ -10,12 +10,12 @@ from npvcore._dashboard.forms.data.data_words import ROLES
 from npvcore._dashboard.forms.data.drafting import column_named, edit
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import grid
-from npvcore._data.files.cells import name_key
 from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import ANSWERS
 from npvcore._errors import InputError
 from npvcore._settings.data import DIMENSIONS, Data
 from npvcore._settings.parsing import as_dict
+from npvcore._words import name_key
 
 
 def counts(data: Data, table: Table) -> None:
