@@ -154,13 +154,12 @@ def _use_of_the_largest(analysis: Analysis, waterfall: Waterfall) -> list[str]:
         return []
     names = analysis.records.pricing.unit_costs.names
     places = {spending_on(name): item for item, name in enumerate(names)}
-    words = []
-    for item in [places[part] for part in waterfall.shown if part in places][:2]:
-        first, *other = (rounded(use[arm].estimate[item]) for arm in waterfall.arms)
-        against = f" on {analysis.arms[waterfall.arms[0]]}, against {other[0]}" if other else ""
-        each = unit_cost(analysis, unit_costs(analysis)[item])
-        words.append(f"{names[item]}, at {each} each: {first} a patient{against}.")
-    return words
+    if (item := next((places[part] for part in waterfall.shown if part in places), None)) is None:
+        return []
+    first, *other = (rounded(use[arm].estimate[item]) for arm in waterfall.arms)
+    against = f" on {analysis.arms[waterfall.arms[0]]}, against {other[0]}" if other else ""
+    each = unit_cost(analysis, unit_costs(analysis)[item])
+    return [f"{names[item]}, at {each} each: a patient uses {first}{against}."]
 
 
 def past_the_data(analysis: Analysis) -> Point | None:
