@@ -17,6 +17,8 @@ if analysis := workspace.analysis:
         workspace, analysis, [one for one in analysis.warnings if remedies.section_of(one) == "parameters"]
     )
     shell.link("overview", "See the results")
+elif workspace.waiting:
+    shell.link("prices", "Next: the unit costs")
 elif workspace.unfinished:
     shell.link("tree", "Next: the tree")
 elif workspace.settings.cohort:

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from npvcore._dashboard.forms.prices.price_form import PriceForm, measured_choice
+from npvcore._dashboard.forms.prices.unit_cost_form import UnitCostForm
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, naming, show
 from npvcore._reporting.exhibits import prices
@@ -15,9 +16,12 @@ if not workspace.diagram.living:
     shell.link("diagram", "Go to the Diagram page")
     st.stop()
 
+costs = UnitCostForm(workspace) if workspace.cohort else None
+if costs:
+    costs.of_items()
 with st.container(horizontal=True, vertical_alignment="bottom", horizontal_alignment="distribute"):
     remarks = [workspace.settings.report.data_note, "A blank price is zero."]
-    if workspace.cohort and workspace.cohort.account.money_used:
+    if workspace.cohort and workspace.cohort.account.has_costs:
         remarks.append("The data hold costs of their own. What you type here is added to them.")
     if analysis and analysis.layout.is_measured:
         remarks.append("A blank utility is measured from the scores.")
@@ -30,7 +34,9 @@ form = PriceForm(workspace)
 form.table()
 naming.offer(workspace, "valuation")
 form.adding()
-if analysis:
+if costs:
+    costs.of_bills()
+if analysis and not workspace.waiting:
     shell.warnings(workspace, analysis, analysis.findings.price_warnings)
     if not workspace.unfinished:
         if analysis.tree:

@@ -20,6 +20,8 @@ if tab == "Save and open":
         if workspace.awaited:
             st.info("This project was saved without its data.")
             shell.link("data", "Upload them on the Data page")
+elif workspace.waiting:
+    st.stop()
 elif workspace.unfinished:
     st.info("The tree is not finished, so there is nothing to report. It can still be saved.")
     shell.link("tree", "Go to the tree")

@@ -13,6 +13,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.frame import bootstrap_panel, remedies, safekeeping, whom_to_match
 from npvcore._dashboard.frame.sidebar import sidebar
 from npvcore._dashboard.state import mending, session
+from npvcore._dashboard.state.opening import FIRST_STEP
 from npvcore._dashboard.state.workspace import Refused, Workspace
 from npvcore._dashboard.widgets import asking, boxes, refusals, show
 from npvcore._errors import Finding, findings_of
@@ -100,6 +101,12 @@ def open_page(title: str, question: str = "", offers_upload: bool = False) -> Wo
         asking.dialog(workspace)
         if workspace.notice:
             st.info(show.plain(workspace.notice))
+        is_told = title in ("Prices", "Learn") or (
+            title == "Data" and (workspace.draft or FIRST_STEP in workspace.view)
+        )
+        if workspace.waiting and not is_told:
+            st.info(show.plain(f"There are no results yet. {workspace.waiting[0].text}"))
+            link("prices", "Go to the unit costs", "primary")
     return workspace
 
 
@@ -112,6 +119,8 @@ def open_results_page(
     """
     workspace = open_page(title, question, offers_upload)
     analysis = workspace.analysis
+    if workspace.waiting:
+        st.stop()
     if analysis is None:
         if workspace.unfinished:
             st.info(show.plain(f"The tree is not finished. {workspace.unfinished[0].text}"))

@@ -70,7 +70,11 @@ def open_project(workspace: Workspace, file: File) -> None:
         raise
     workspace.mark_saved()
     if opened.study:
-        workspace.view["next page"] = "tree" if workspace.unfinished else "overview"
+        workspace.view["next page"] = next_page(workspace)
+
+
+def next_page(workspace: Workspace) -> str:
+    return "prices" if workspace.waiting else "tree" if workspace.unfinished else "overview"
 
 
 def start_markov(workspace: Workspace) -> None:

@@ -13,6 +13,7 @@ from npvcore._dashboard.state.choices import Choices
 from npvcore._dashboard.state.history import History, Work
 from npvcore._dashboard.state.shelf import Part, switching_off
 from npvcore._dashboard.state.sketch import Sketch
+from npvcore._dashboard.state.waiting import with_stand_ins
 from npvcore._errors import Finding, InputError, Remedy, findings_of, refusal
 from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import following, new_labels
@@ -52,10 +53,21 @@ class Analysed(NamedTuple):
     analysis: Analysis | None = None
     unfinished: tuple[Finding, ...] = ()
     model: Analysis | None = None
-    """Behind a tree that is unfinished."""
+    """Behind a tree that is unfinished, or with stand-ins for what is awaited."""
+    waiting: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, study: Study | None, settings: Settings) -> "Analysed":
+        try:
+            return cls._priced(study, settings)
+        except InputError as error:
+            if not study or (stand_in := with_stand_ins(study, settings, error)) is None:
+                raise
+            analysis, unfinished, model, _ = cls._priced(study, stand_in)
+            return cls(None, unfinished, analysis.behind if analysis else model, findings_of(error))
+
+    @classmethod
+    def _priced(cls, study: Study | None, settings: Settings) -> "Analysed":
         """A fault of the tree is no refusal, since a tree is drawn a branch at a time."""
         try:
             return cls(study.analyse(settings, wait=False) if study else None)
@@ -103,13 +115,18 @@ class Workspace(Work):
 
     @property
     def analysis(self) -> Analysis | None:
-        """None until there is a model, and while a tree is unfinished."""
+        """None until there is a model, and while a tree is unfinished or unit costs are awaited."""
         return self._analysed.analysis if self.study else None
 
     @property
     def unfinished(self) -> tuple[Finding, ...]:
         """Why the tree in the settings gives no results yet."""
         return self._analysed.unfinished if self.study else ()
+
+    @property
+    def waiting(self) -> tuple[Finding, ...]:
+        """What the unit costs or the index still lack. No cost of `behind` may then be shown."""
+        return self._analysed.waiting if self.study else ()
 
     @property
     def behind(self) -> Analysis | None:
@@ -273,7 +290,7 @@ class Workspace(Work):
             trial = replace(self)
             trial.apply(bare)
             before, after = (one.analysis.model.parameters if one.analysis else [] for one in (self, trial))
-            if not trial.unfinished:
+            if not (trial.unfinished or trial.waiting):
                 asked = following(asked or settings, before, after, keeps_all=True)
                 settings = following(settings, before, after)
         self.apply(settings, asked)

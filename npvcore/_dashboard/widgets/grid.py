@@ -54,6 +54,10 @@ def choice(label: str, among: Iterable[str] | Mapping[Any, str], **options: Any)
     return Column(config, lambda cell, row: values.get(cell, cell), lambda value: names.get(value, value))
 
 
+def tick(label: str, **options: Any) -> Column:
+    return Column(st.column_config.CheckboxColumn(label, **options), write=bool, dtype="bool")
+
+
 def filled(rows: Rows) -> Rows:
     """The cells that hold something, in the rows that have any."""
     kept = {

@@ -32,6 +32,8 @@ class Account:
     left_out: list[LeftOut] = field(default_factory=list)
     has_dates: bool = False
     """Whether the histories' times are calendar dates."""
+    bill_years: set[int] = field(default_factory=set)
+    """Of the amounts that were brought to the price year."""
     used_columns: set[str] = field(default_factory=set)
     baseline_columns: list[str] = field(default_factory=list)
     """The cost and the score at time 0, which serve as covariates."""

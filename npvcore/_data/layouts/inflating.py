@@ -43,6 +43,7 @@ def inflated(source: Source, bills: list[RawBills]) -> list[RawBills]:
                 "Add it to the index.",
                 setting="valuation.price_index",
             )
+        source.account.bill_years.update(np.unique(years[(some.patient >= 0) & (some.amount != 0)]).tolist())
         return replace(some, amount=some.amount * np.nan_to_num(factor, nan=1.0))
 
     return [some if some.is_counted else one(some) for some in bills]

@@ -19,7 +19,7 @@ from npvcore._dashboard.forms.prices.price_rows import (
 )
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state import lifetime_edits
-from npvcore._dashboard.state.opening import FIRST_STEP
+from npvcore._dashboard.state.opening import FIRST_STEP, next_page
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._dashboard.widgets.glossary import HELP
@@ -61,7 +61,8 @@ class FirstStep:
             if self._analysis.diagram.final:
                 self._span()
             # The callback of the box that was just left may run after this one, so the page decides.
-            controls.button("See the answer", self._waiting.update, {_DONE: True}, type="primary")
+            label = "Next: the unit costs" if self._workspace.waiting else "See the answer"
+            controls.button(label, self._waiting.update, {_DONE: True}, type="primary")
             if self._waiting.pop(_DONE, False):
                 self._finish()
 
@@ -74,7 +75,7 @@ class FirstStep:
             show.error("Your life table has not been uploaded. Upload it, or choose another.")
         else:
             del self._workspace.view[FIRST_STEP]
-            shell.go_to("tree" if self._workspace.unfinished else "overview")
+            shell.go_to(next_page(self._workspace))
 
     def _threshold(self, usual: Usual) -> None:
         settings, keys = self._workspace.settings, controls.section("decision")

@@ -40,7 +40,7 @@ class PriceForm:
         self._rows = price_rows.rows_of(
             valuation, self._diagram, Style(analysis).time_unit[:-1] if analysis else "year"
         )
-        found = from_the_data(analysis) if analysis and analysis.has_records else {}
+        found = from_the_data(analysis) if analysis and analysis.has_records and not workspace.waiting else {}
         self._measured = [found.get(row.item, "") if row.item else "" for row in self._rows]
 
     def table(self) -> None:

@@ -61,6 +61,8 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
             "title": ("Title", "What is compared, and in whom?"),
             "data_note": ("About the data", "Their source; say so if they are simulated."),
         } | CHEERS
+        if workspace.settings.valuation.price_year and not workspace.settings.report.price_year:
+            del fields["price_year"]
         cells = show.cells(len(fields), 2)
         for cell, (key, (label, question)) in zip(cells, fields.items(), strict=False):
             with cell:

@@ -33,7 +33,7 @@ def read(text: str, known: Collection[str] = ()) -> Pasted:
     >>> pasted.tables
     {'risk': [[50.0, 0.01], [60.0, 0.02]]}
     """
-    rows = _cells(text)
+    rows = rows_in(text)
     marks = decimal_marks(pa.array([cell.rstrip("% ") for row in rows for cell in row], pa.string()))
     pasted = Pasted(marks.pop() if len(marks) == 1 else None)
     headings = None
@@ -57,7 +57,7 @@ def read(text: str, known: Collection[str] = ()) -> Pasted:
     return pasted
 
 
-def _cells(text: str) -> Rows:
+def rows_in(text: str) -> Rows:
     """Rows of one length. Between cells stand tabs, or else bars, an equals sign, semicolons or commas."""
     if "\t" in text:
         try:

@@ -1,0 +1,22 @@
+"""Unit costs and an index are typed a cell at a time. Until they are complete, there are no results."""
+
+from npvcore._analysis.study import Study
+from npvcore._data.files.cells import name_key
+from npvcore._errors import InputError
+from npvcore._settings.parsing import changed
+from npvcore._settings.schema import Settings, UnitCost
+from npvcore._valuation.unit_costs import KEY, UnitCosts
+
+_FLAT = {"price_year": 2000, "price_index": dict.fromkeys(map(str, range(1900, 2201)), 1)}
+
+
+def with_stand_ins(study: Study, settings: Settings, error: InputError) -> Settings | None:
+    """If that is what the error is about: settings with which all else can be checked, and the data shown."""
+    if not study.has_patients or error.setting not in (KEY, "valuation.price_year", "valuation.price_index"):
+        return None
+    histories = study.cohort(changed(settings, valuation=_FLAT)).histories
+    costs = UnitCosts(settings.valuation, histories.categories, histories.items)
+    every = [*settings.valuation.unit_costs, *(UnitCost(item=name, cost=1) for name in costs.unpriced)]
+    entries = list({name_key(one.item): one for one in every}.values())
+    found = changed(settings, valuation=_FLAT | {"unit_costs": entries})
+    return None if found == settings else found
