@@ -26,6 +26,10 @@ _MOST_ON_SLIDES = 12
 
 @exhibit(COUNTS)
 def use_table(analysis: Analysis) -> Table:
+    return analysis.memo.get("table of use", lambda: _use_table(analysis))
+
+
+def _use_table(analysis: Analysis) -> Table:
     """The items from the costliest down, then any bills in money and typed prices."""
     found, costs = analysis.records.pricing.unit_costs, breakdown.category_means(analysis)
     order = np.argsort(-np.abs(costs[:, :-1]).max(axis=0), kind="stable").tolist()

@@ -7,6 +7,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import breakdown
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._data.histories.costs import NO_CATEGORY
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, floating
 from npvcore._reporting.exhibits.cost_items import Items, the_others
 from npvcore._reporting.exhibits.exhibit import exhibit
@@ -119,7 +120,7 @@ def waterfall_chart(analysis: Analysis) -> Chart:
 
 
 def spending_on(item: str) -> str:
-    return f"spending on {item}"
+    return "other recorded costs" if item == NO_CATEGORY else f"spending on {item}"
 
 
 def _name(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
