@@ -53,6 +53,8 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
         "follow-up": f"median follow-up {duration(median_follow_up(histories), 3)}",
         "sizes": f"arms of {listing(map(len, cohort.members))}" if len(cohort.arms) > 1 else "one arm",
         "money": f"{money(cohort.account.money_used, currency)} of costs",
+        "items": f"{counted(histories.items, 'item')} counted",
+        "scores": f"mean utility {histories.scores.value.mean():.2f}" if histories.scores else "no scores",
         "timing": f"{money(_first_month(cohort), currency)} of costs in the first month",
     }
 
@@ -60,9 +62,10 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
 def _first_month(cohort: Cohort) -> float:
     histories = cohort.histories
     accruals, times = histories.accruals, np.minimum(histories.times, 1 / 12)
-    lumps = histories.lumps.amount[histories.times[histories.lumps.tick] <= 1 / 12]
-    return float(
-        accruals.rate @ (times[accruals.hi] - times[accruals.lo])
-        + lumps.sum()
-        + histories.initial_costs.amount.sum()
+    lumps, initial = histories.lumps, histories.initial_costs
+    parts = (
+        (accruals.category, accruals.rate * (times[accruals.hi] - times[accruals.lo])),
+        (lumps.category, lumps.amount * (histories.times[lumps.tick] <= 1 / 12)),
+        (initial.category, initial.amount),
     )
+    return float(sum(amounts[category >= histories.items].sum() for category, amounts in parts))

@@ -51,7 +51,9 @@ class Proposal:
 
     @cached_property
     def settings(self) -> Settings:
+        """The value set is never chosen for the analyst."""
         settings, cohort = self.last.settings, self.cohort
+        settings = changed(settings, valuation={"value_set": self.guess.settings.valuation.value_set})
         return (
             _tidied(completed(settings, cohort), cohort, self.last.study.table(settings.data))
             if cohort
@@ -100,5 +102,6 @@ def _tidied(settings: Settings, cohort: Cohort, table: Table) -> Settings:
         if title or role in ("cost_stop", *LAYOUTS[settings.data.layout].may_be_off) or table.matches(role)
     }
     for key in {"ledger_columns", "scores_columns"} & set(data):
-        data[key] = {role: title for role, title in data[key].items() if title}
+        kept = ["cost"] if data[key].get("quantity") else []
+        data[key] = {role: title for role, title in data[key].items() if title or role in kept}
     return parse(raw)

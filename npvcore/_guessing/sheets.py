@@ -15,22 +15,30 @@ from npvcore._data.files.table import Table, header_key
 from npvcore._data.layouts.roles import LEDGER, SCORES, Roles
 from npvcore._data.layouts.synonyms import guess_columns, named_as
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._errors import InputError, Path, Remedy, listing
+from npvcore._errors import Finding, InputError, Path, Remedy, listing, refusal
+from npvcore._guessing.answers import answers_in, guess_score, whole
+from npvcore._guessing.bills import columns_of_bills, guess_ledger, guess_unit_costs, holds_bills
 from npvcore._guessing.columns import Columns
+from npvcore._guessing.counts import counts_in
 from npvcore._guessing.follow_up import starting_dates
 from npvcore._guessing.plan import SURE, Plan
 from npvcore._guessing.readings import readings_of
 from npvcore._guessing.totals import totals_of_cost
+from npvcore._guessing.unit_costs import is_list_of_unit_costs
 from npvcore._settings.data import Data
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
+
+ALONE = "data.ledger"
+"""The setting of the refusal of counts with no histories."""
 
 
 def guess_sheet(plan: Plan, study: Study) -> None:
     if len(study.sheets(study.data)) < 2 or plan.is_given("data", "sheet"):
         return
     tables = dict(_tables(plan, study, study.data))
+    tables = {name: table for name, table in tables.items() if not _lists_unit_costs(table)} or tables
     found = [name for name, table in tables.items() if _holds_histories(table)]
     # Beside other histories, a sheet of visits holds their scores.
     for roles in (SCORES, LEDGER):
@@ -50,7 +58,7 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
     if not plan.is_given(*path):
         tables, found = _second_sheets(plan, study, study.ledger, LEDGER, columns)
         found = found or (list(tables)[:1] if study.ledger else [])
-        more = [{"sheet": name, "columns": guess_columns(tables[name], LEDGER)} for name in found[1:]]
+        more = [{"sheet": name, "columns": columns_of_bills(tables[name])} for name in found[1:]]
         every = Remedy(
             f"All of them: {listing(found)}", {path: next(iter(found), None), ("data", "more_bills"): more}
         )
@@ -58,12 +66,17 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
     data = plan.data
     if study.ledger is None and data.ledger_sheet:
         study = study.with_ledger(study.data)
+    with suppress(InputError):  # The trial of the reading reports it.
+        if table := study.ledger_table(data):
+            guess_ledger(plan, table)
+            _line_up(plan, table, plan.data.ledger_columns["start"], columns)
     read = (
         data.sheet,
         *data.more_sheets,
         *(entry.sheet for entry in data.more_bills),
         data.ledger_sheet if study.ledger is study.data else None,
         None if study.scores else data.scores_sheet,
+        *_guess_unit_costs(plan, study),
     )
     if len(sheets := study.sheets(study.data)) > 1 and (
         others := [sheet for sheet in sheets if sheet.name not in read]
@@ -72,10 +85,35 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
             "Sheets not used: "
             f"{listing((sheet.name + ' (hidden)' * sheet.is_hidden for sheet in others), 12)}."
         )
-    with suppress(InputError):  # The trial of the reading reports it.
-        if table := study.ledger_table(data):
-            _line_up(plan, table, _guess_roles(plan, table, LEDGER, "ledger_columns")["start"], columns)
     return study
+
+
+def _guess_unit_costs(plan: Plan, study: Study) -> list[str]:
+    """From the workbook of the bills or of the histories, where anything is counted. Returns its sheets."""
+    data = plan.data
+    chosen = (data.ledger_columns, *(entry.columns for entry in data.more_bills))
+    if not (data.use or any(one.use for one in data.visits) or any(one.get("quantity") for one in chosen)):
+        return []
+    files = [file for file in (study.data, study.ledger) if file and len(study.sheets(file)) > 1]
+    tables = {name: table for file in files for name, table in _tables(plan, study, file)}
+    return guess_unit_costs(plan, tables, [name for name in tables if _lists_unit_costs(tables[name])])
+
+
+def _lists_unit_costs(table: Table) -> bool:
+    return is_list_of_unit_costs(table.head(5000)) and not holds_bills(table)
+
+
+def refuse_counts_alone(plan: Plan, columns: Columns) -> None:
+    table = columns.table
+    found = columns_of_bills(table)
+    is_of_counts = found.get("quantity") and holds_bills(table) and not plan.is_given("data", "layout")
+    if is_of_counts and not _holds_histories(table):
+        text = (
+            f'The table counts what patients used ("{found["quantity"]}" of each "{found["category"]}"), '
+            "and does not say how long each was followed or who died. Open the patients' histories first and "
+            "add this table as their bills, or put both in one workbook."
+        )
+        raise refusal(Finding(text, setting=ALONE, in_keys=f"In an analysis file it is {ALONE}."))
 
 
 def guess_scores(plan: Plan, study: Study, columns: Columns) -> None:
@@ -86,7 +124,16 @@ def guess_scores(plan: Plan, study: Study, columns: Columns) -> None:
         plan.choose("Several sheets look like scores, and one can be read. Which?", path, found[:8])
     with suppress(InputError):  # The trial of the reading reports it.
         if table := study.scores_table(plan.data):
-            time = _guess_roles(plan, table, SCORES, "scores_columns")["time"]
+            found, own = guess_columns(table, SCORES), Columns(table, Data())
+            for role in ("id", "time"):
+                plan.propose(found.get(role, ""), "data", "scores_columns", role)
+            guess_score(plan, own, found.get("utility", ""), "scores_columns")
+            time = plan.data.scores_columns["time"]
+            if counts := [one.title for one in counts_in(own, [time]) if one.is_named]:
+                plan.tell(
+                    f"Not counted: {listing(counts)}, beside the scores. With histories of their own, counts "
+                    "are read from rows with a patient, a time, an item and a quantity."
+                )
             _line_up(plan, table, time, columns)
             if (unit := read_name(time).unit) and unit != plan.data.time_unit:
                 plan.propose(unit, "data", "units", time)
@@ -113,14 +160,6 @@ def _second_sheets(
     if own is None:
         found = [name for name in found if _shares_patients(tables[name], study.table(plan.data), columns.id)]
     return tables, found
-
-
-def _guess_roles(plan: Plan, table: Table, roles: Roles, key: str) -> dict[str, str]:
-    """The columns of a second table, once those that were not given are proposed."""
-    found = guess_columns(table, roles)
-    for role in roles.every:
-        plan.propose(found.get(role, ""), "data", key, role)
-    return dict(plan.raw["data"][key])
 
 
 def _line_up(plan: Plan, table: Table, start: str, columns: Columns) -> None:
@@ -183,7 +222,11 @@ def _together(tables: dict[str, Table]) -> list[Remedy]:
 
 
 def _holds(table: Table, roles: Roles) -> bool:
-    return set(roles.required) <= set(guess_columns(table, roles))
+    if roles is LEDGER:
+        return holds_bills(table)
+    found = guess_columns(table, roles)
+    has_score = "utility" in found or whole(answers_in(Columns(table, Data())).get(None, []))
+    return has_score and {"id", "time"} <= set(found)
 
 
 def _shares_patients(bills: Table, histories: Table, id_column: str | None) -> bool:

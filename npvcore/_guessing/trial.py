@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._analysis.study import Study
+from npvcore._data.histories.money_doubts import QUANTITY
 from npvcore._errors import Finding, InputError, Remedy, counted, findings_of
 from npvcore._guessing.plan import Plan
 from npvcore._models.records.cohort import Cohort
@@ -69,7 +70,7 @@ def _is_readable(study: Study, settings: Settings) -> bool:
 
 def _with_a_no(finding: Finding) -> Finding:
     """A question to which no setting says "leave it" gets that answer too."""
-    if finding.setting in ("data.time_unit", "data.events", "data.layout", None):
+    if finding.setting in ("data.time_unit", "data.events", "data.layout", QUANTITY, None):
         return replace(finding, remedies=(*finding.remedies, Remedy("It is right as it is", {})))
     return finding
 

@@ -1,18 +1,25 @@
-"""Whether a table holds visits, and which columns are each visit's cost and score."""
+"""Whether a table holds visits, and which columns are each visit's cost, counts and score."""
 
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing import pairing
+from npvcore._guessing.answers import answers_in, guess_score, remark_on_answers, whole
 from npvcore._guessing.columns import Columns
+from npvcore._guessing.counts import Counted, counts_in
 from npvcore._guessing.plan import FAINT, LIKELY, NAMED, NAMED_LAYOUT, Plan, Reading, in_layout
+from npvcore._guessing.schedule import AT_THE_START, when_in, words_of
 from npvcore._guessing.totals import column_of, guess_period, totals_of_cost
 from npvcore._guessing.units import converted
+from npvcore._settings.data import Data
 from npvcore._words import in_digits
 
 _KINDS = {
@@ -21,15 +28,8 @@ _KINDS = {
     "cost": r"([a-z]+_|tot(al)?)?costs?|tc(?=[_\d])|c(?=[_\d])",
     "qaly": r"qalys?",
 }
-_UNITS = {
-    "days": "d|days?",
-    "weeks": "w|wks?|weeks?",
-    "months": "m|mo|mths?|months?",
-    "years": "y|yrs?|years?",
-}
 _NAMED_VISITS = NAMED_LAYOUT + 0.2
 """Ahead of changes of state, since a visit may note a state too."""
-_AT_THE_START = r"b|bl|base|baseline|pre"
 _LABELS = r"a?visit\w*|wave|time(point)?|period|occasion|assessment|redcapeventname"
 
 
@@ -39,6 +39,7 @@ class _Named:
     role: str
     time: float
     unit: str | None
+    item: str = ""
 
 
 def readings(columns: Columns) -> Iterator[Reading]:
@@ -46,20 +47,31 @@ def readings(columns: Columns) -> Iterator[Reading]:
     layout, pairs = in_layout("visits", id=columns.id), pairing.pairs(columns.others())
     if columns.repeats:
         (utility, is_named), time = column_of("utility", columns), _label_of_visit(columns)
-        if utility and time:
+        answers = answers_in(columns).get(None, [])
+        counts = [one.title for one in counts_in(columns, [time]) if one.is_named]
+        if time and whole(answers):
+            yield Reading(f'Each row is a visit at "{time}", with answers to EQ-5D', layout, _NAMED_VISITS)
+        elif utility and time:
             yield Reading(
                 f'Each row is a visit at "{time}", with a score in "{utility}"',
                 layout,
                 _NAMED_VISITS if is_named else LIKELY - 0.2,
             )
+        elif counts and time:
+            label = f'Each row is a visit at "{time}", with counts in {listing(counts, 3)}'
+            yield Reading(label, layout, LIKELY + 0.2)
         return
-    times = {role: {visit.time for visit in _named(columns) if visit.role == role} for role in _KINDS}
-    if len(times["utility"]) >= 2 or len(times["cost"]) >= 3 or len(times["qaly"]) >= 2:
-        has_other_events = any(pair.topic in ("worsening", "composite") for pair in pairs)
+    named = _named(columns)
+    times = {role: {one.time for one in named if one.role == role} for role in (*_KINDS, "eq5d", "use")}
+    has_other_events = any(pair.topic in ("worsening", "composite") for pair in pairs)
+    is_sure = len(times["utility"] | times["eq5d"]) >= 2 or len(times["cost"]) >= 3 or len(times["qaly"]) >= 2
+    if is_sure or times["use"]:
+        # Columns that are numbered from 1 may as well be of stays in hospital.
+        is_sure = is_sure or not (pairs or _only_count(list(times["use"]), len(times["use"])))
+        what = f"{'counts' if times['use'] else 'cost'} and {'answers' if times['eq5d'] else 'score'}"
+        evidence = _NAMED_VISITS if is_sure else NAMED - 0.1
         yield Reading(
-            "The columns are each visit's cost and score",
-            layout,
-            FAINT + 0.5 if has_other_events else _NAMED_VISITS,
+            f"The columns are each visit's {what}", layout, FAINT + 0.5 if has_other_events else evidence
         )
     elif (qaly := column_of("qaly", columns))[0] or totals_of_cost(columns):
         is_timed = any(
@@ -83,27 +95,65 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
             _guess_columns(plan, named)
         if len({visit.time for visit in named}) < 2:
             guess_period(plan, columns)
-    data = plan.data
-    taken = [
-        *data.columns.values(),
-        *(title for visit in data.visits for title in (visit.cost, visit.utility, visit.qaly)),
-    ]
-    free = columns.others(*taken)
+    if not columns.repeats:
+        remark_on_answers(plan, list(answers_in(columns).values()))
+    _ask_about_counts(plan, columns)
+    free = columns.others(*_in_use(plan.data))
     deaths = [pair for pair in (*pairing.pairs(free), *pairing.without_status(free)) if pair.topic == "death"]
     if deaths:
         plan.propose({"Dead": deaths[0].keys}, "data", "events")
 
 
+def _in_use(data: Data) -> list[str]:
+    of_visits = ((one.cost, one.utility, one.qaly, *one.eq5d, *one.use.values()) for one in data.visits)
+    return [*data.columns.values(), *data.use.values(), *filter(None, chain.from_iterable(of_visits))]
+
+
+def _ask_about_counts(plan: Plan, columns: Columns) -> None:
+    """Beside costs, about what is named as an item; otherwise about the whole numbers that are not."""
+    data, raw = plan.data, plan.raw["data"]
+    has_costs = bool(data.columns.get("cost")) or any(visit.cost for visit in data.visits)
+    taken = [*_in_use(data), *chain.from_iterable(answers_in(columns).values())]
+    taken += [title for title in columns.table.columns if re.fullmatch(_LABELS, header_key(title))]
+    found = [one for one in counts_in(columns, taken) if one.is_named == has_costs]
+    if not found or not (columns.repeats or data.visits):
+        return
+    unit, named = data.time_unit or "months", _named(columns)
+
+    def counting(some: list[Counted]) -> dict[Path, Any]:
+        if columns.repeats:
+            return {("data", "use"): data.use | {one.item: one.title for one in some}}
+        visits = {visit["time"]: dict(visit) for visit in raw["visits"]}
+        for one in some:
+            time, its_unit = one.when or (0.0, None)
+            beside = {other.title for other in named if (other.time, other.unit) == one.when}
+            same = (visit.time for visit in data.visits if beside & set(_in_use(Data(visits=(visit,)))))
+            time = next(same, converted(time, its_unit or unit, unit))
+            visit = visits.setdefault(time, {"time": time})
+            visit["use"] = visit.get("use", {}) | {one.item: one.title}
+        return {("data", "time_unit"): unit, ("data", "visits"): [visits[time] for time in sorted(visits)]}
+
+    items = list(dict.fromkeys(one.item for one in found))
+    answers = [Remedy("No", {}), Remedy("Yes, all of them" if items[1:] else "Yes", counting(found))]
+    for item in items[:6] if items[1:] else ():
+        answers.append(Remedy(f'"{item}" is one', counting([one for one in found if one.item == item])))
+    text = f"Are these counts of something that is to be given a unit cost: {listing(items, 12)}?"
+    plan.ask(text + " The costs in the file may include them already." * has_costs, "data.use", answers)
+
+
 def _guess_rows(plan: Plan, columns: Columns) -> None:
     plan.propose(_label_of_visit(columns), "data", "columns", "time")
-    for role in ("utility", "cost"):
-        plan.propose(column_of(role, columns)[0], "data", "columns", role)
+    plan.propose(column_of("cost", columns)[0], "data", "columns", "cost")
+    guess_score(plan, columns, column_of("utility", columns)[0], "columns")
+    if not plan.data.columns["cost"]:
+        counts = counts_in(columns, _in_use(plan.data))
+        plan.propose({one.item: one.title for one in counts if one.is_named}, "data", "use")
     title = plan.data.columns["time"]
     column = columns.get(title)
     if not (column and column.statuses) or plan.is_given("data", "visit_times"):
         return
     labels = [level.text for level in column.statuses.levels]
-    told = [_when(re.sub(r"_arm_\d+$", "", _words(label))) for label in labels]
+    told = [when_in(re.sub(r"_arm_\d+$", "", words_of(label))) for label in labels]
     units = [when[1] for when in told if when and when[1]]
     unit: str = plan.data.time_unit or next(iter(units), "months")
 
@@ -116,7 +166,7 @@ def _guess_rows(plan: Plan, columns: Columns) -> None:
         not column.is_number
         or _only_count([float(label) for label in labels if label.isdigit()], len(labels))
     ):
-        labels.sort(key=lambda label: not re.match(_AT_THE_START, label, re.I))
+        labels.sort(key=lambda label: not re.match(AT_THE_START, label, re.I))
         answers = _schedules(len(labels), unit, timed)
         if column.is_number:
             answers.append(Remedy("They are the times themselves", {("data", "visit_times"): {}}))
@@ -143,10 +193,17 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
         return
     units = [visit.unit for visit in named if visit.unit]
     unit: str = plan.data.time_unit or max(units, key=units.count, default="months")
-    visits: dict[float, dict[str, object]] = {}
+    visits: dict[float, dict[str, Any]] = {}
     for column in named:
         time = converted(column.time, column.unit or unit, unit)
-        visits.setdefault(time, {"time": time}).setdefault(column.role, column.title)
+        visit = visits.setdefault(time, {"time": time})
+        if column.role == "use":
+            visit.setdefault("use", {}).setdefault(column.item, column.title)
+        elif column.role == "eq5d":
+            visit.pop("utility", None)
+            visit.setdefault("eq5d", []).append(column.title)
+        else:
+            visit.setdefault(column.role, column.title)
     listed = [visits[time] for time in sorted(visits)]
     plan.propose(listed, "data", "visits")
     if units:
@@ -197,35 +254,20 @@ def time_of_visit(columns: Columns) -> str:
 
 
 def _named(columns: Columns) -> list[_Named]:
-    """Such as cost_6m, EQ5D month 12, eq5d_baseline and m3_utility."""
-    found, units = [], "|".join(_UNITS.values())
-    for column in columns.others():
-        words = _words(column.title)
+    """Such as cost_6m, eq5d_baseline, mo_6 and gp_12. Counts beside costs may be the same thing twice."""
+    found, answers = [], answers_in(columns)
+    taken = [title for titles in answers.values() for title in titles]
+    for column in columns.others(*taken):
+        words = words_of(column.title)
         for role, kind in _KINDS.items():
-            rest = re.sub(rf"^({kind})_?(at_)?|_({kind})$", "", words, count=1)
-            # A period such as 0_6m ends at its visit.
-            when = rest != words and _when(
-                re.sub(rf"^\d+({units})?_(to_)?(?=\d)|_(fu|follow_?up)$", "", rest)
-            )
-            if when and column.is_number:
-                found.append(_Named(column.title, role, *when))
+            rest = re.sub(rf"^({kind})_?|_({kind})$", "", words, count=1)
+            if rest != words and (when := when_in(rest)) and column.is_number:
+                is_scale = role == "utility" and taken and np.median(column.known) > 1
+                found += [] if is_scale else [_Named(column.title, role, *when)]
+    if len({one.time for one in found if one.role == "utility"}) < len(answers):
+        for when, titles in answers.items():
+            found += [_Named(title, "eq5d", *when) for title in titles if when and whole(titles)]
+    if not (totals_of_cost(columns) or any(one.role == "cost" for one in found)):
+        counts = [one for one in counts_in(columns, taken) if one.is_named]
+        found += [_Named(one.title, "use", *one.when, one.item) for one in counts if one.when]
     return found
-
-
-def _words(text: str) -> str:
-    return re.sub(r"[^a-z0-9.]+", "_", re.sub(r"\([^\d)]*\)", "", text.lower())).strip("_")
-
-
-def _when(words: str) -> tuple[float, str | None] | None:
-    """A time, and any unit.
-
-    >>> _when("month_6"), _when("12wk"), _when("baseline"), _when("v2")
-    ((6.0, 'months'), (12.0, 'weeks'), (0.0, None), (2.0, None))
-    """
-    units = "|".join(_UNITS.values())
-    when = re.fullmatch(rf"(?:({units})|t|v|visit)?_?(\d+(?:\.\d+)?)_?({units})?", words)
-    if when is None or float(when[2]) >= 1900:
-        return (0.0, None) if re.fullmatch(_AT_THE_START, words) else None
-    return float(when[2]), next(
-        (unit for unit, forms in _UNITS.items() if re.fullmatch(forms, when[1] or when[3] or "")), None
-    )

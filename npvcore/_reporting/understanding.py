@@ -23,10 +23,14 @@ def understanding(cohort: Cohort, settings: Settings) -> list[str]:
         sentences.append(_money(cohort, settings))
     if (scores := cohort.histories.scores) is not None:
         sheet = f' in the sheet "{settings.data.scores_sheet}"' if settings.data.scores_sheet else ""
-        how = ", from answers to EQ-5D" * bool(scores.profile.any())
+        how = f"with a mean of {scores.value.mean():.2f}"
+        if scores.profile.any():
+            name = settings.valuation.value_set
+            how = f"{how} by the value set {name}" if name else "which wait for a value set"
+            how = f"from answers to EQ-5D, {how}"
         sentences.append(
-            f"Quality of life: {counted(len(scores), 'score')}{sheet}{how}, with a mean of "
-            f"{scores.value.mean():.2f}; {counted(cohort.account.missed_scores, 'visit')} with none."
+            f"Quality of life: {counted(len(scores), 'score')}{sheet}, {how}; "
+            f"{counted(cohort.account.missed_scores, 'visit')} with none."
         )
     in_use = cohort.account.used_columns | set(settings.model.covariates)
     unused = [

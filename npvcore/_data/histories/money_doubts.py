@@ -10,9 +10,11 @@ from npvcore._data.histories.time_doubts import on_codes
 from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import COST_ROLES, Source
+from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import is_length_of_stay, multiple_in
-from npvcore._errors import Finding, Remedy, listing
+from npvcore._errors import Finding, Path, Remedy, listing
 
+QUANTITY = "data.ledger_columns.quantity"
 _QUANTITIES = ("quantity", "qty", "units")
 
 
@@ -72,14 +74,22 @@ def _on_other_columns(source: Source, bills: RawBills, of_its_table: list[RawBil
             )
         elif (
             key in _QUANTITIES
-            and not bills.is_counted
+            and "quantity" not in bills.columns
             and set(map(str, pc.unique(cells).drop_null().to_pylist())) - {"1", "1.0"}
         ):
-            yield Finding(
-                f'The column "{column}" of the bills is not used, so "{bills.columns["cost"]}" counts as the '
-                "whole of each bill. If it is the price of one unit, multiply the two in the file.",
-                kind="question",
-            )
+            yield _on_quantities(source, bills, column)
+
+
+def _on_quantities(source: Source, bills: RawBills, column: str) -> Finding:
+    text = (
+        f'The column "{column}" of the bills is not used, so "{bills.columns["cost"]}" counts as the whole '
+        "of each bill. If it is the price of one unit, read the quantities as counts, and give unit costs."
+    )
+    items = named_as(bills.cells.table, "item") + named_as(bills.cells.table, "category")
+    roles = {"quantity": column, "category": next(iter(items), ""), "cost": ""}
+    changes: dict[Path, str] = {("data", "ledger_columns", role): title for role, title in roles.items()}
+    remedies = [Remedy(f'Read "{column}" as counts of "{item}"', changes) for item in items[:1]]
+    return Finding(text, () if source.data.more_bills else tuple(remedies), QUANTITY, "question")
 
 
 def _on_costs(source: Source) -> Iterator[Finding]:

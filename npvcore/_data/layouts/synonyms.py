@@ -32,6 +32,10 @@ _SYNONYMS = {
     r"(index|score|value|utility)*",
     "qaly": r"(tot(al)?)?qalys?(total|gained)?",
     "category": r"(cost|bill)?(category|type|kind|service)",
+    "item": r"(cost|resource)?item(name|used)?|resource(use|name|type)?|(item)?description|drug|procedure",
+    "quantity": r"(quantity|qty|units?|counts?|num(ber)?|n|volume|frequency|contacts|times)(used|of\w+)?|"
+    r"(no|nr)of\w+|amountused|howmany",
+    "unit_cost": r"unit(cost|price)s?|(cost|price)(per\w+|each)|price|tariff|rate",
 }
 _SYNONYMS |= {"Tstart": _SYNONYMS["start"], "Tstop": _SYNONYMS["stop"]}
 _TIME_ROLES = ("start", "stop", "time", "surv", "Tstart", "Tstop")

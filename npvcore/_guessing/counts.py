@@ -1,0 +1,80 @@
+"""Which columns of a table of visits count what was used, and what the items are called."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from npvcore._data.layouts.vocabulary import ENDINGS
+from npvcore._guessing.columns import Column, Columns
+from npvcore._guessing.schedule import When, parts_of, when_in
+from npvcore._words import capitalised
+
+_OF_USE = (
+    r"gps?|nurs(e|es|ing)|physio(therap\w+)?|visits|nights?|(bed|hosp\w*|icu|ward) ?days|days off|off work|"
+    r"consult\w*|appointments?|appts?|contacts|attendances?|admissions|(in|out) ?patients?|a&e|ambulances?|"
+    r"calls|sessions|doses|prescriptions?|scans|tests|x ?rays?|home ?(care|help)|day ?(care|cases?)|"
+    r"(home|clinic|hospital|ed|ae|er|doctor|specialist) visit|(carer?|work) (hours|days)"
+)
+_NO_COUNT = (
+    r"age|sex|vas|eq\w*|euroqol|scale|score|index|stage|grade|class|level|status|state|comorb\w*|barthel|"
+    r"charlson|ecog|nyha|mmse|phq|gad|hads|sf|bmi|weight|height|[sd]bp|\w*costs?|price|qalys?|util\w*|"
+    r"date|time|since|to|until|any|had|prior|prev\w*|history|cum\w*|id|type|site|satisf\w*|rating"
+)
+_ABBREVIATIONS = ("gp", "icu", "itu", "hdu", "ed", "er", "ae", "a&e", "ct", "mri", "ecg", "ot", "op")
+
+
+@dataclass(frozen=True)
+class Counted:
+    title: str
+    item: str
+    when: When | None
+    is_named: bool
+    """As something that is used. Other whole numbers may as well be scores."""
+
+
+def counts_in(columns: Columns, taken: Collection[str]) -> list[Counted]:
+    """What could be counts. What is known only at the start, or never changes, is a covariate."""
+    found = []
+    for column in columns.others(*taken):
+        words, when = (parts_of(column.title), None) if columns.repeats else _split(column.title)
+        stem = " ".join(words).lower()
+        is_named = bool(re.search(rf"\b({_OF_USE})\b", stem))
+        is_other = re.search(rf"\b({_NO_COUNT})\b", stem) or column.name.topic in ENDINGS
+        is_of_visits = columns.varies(column, 0 if is_named else 0.02) if columns.repeats else when
+        if words and is_of_visits and not is_other and _may_hold_counts(column, is_named):
+            found.append(Counted(column.title, _item(words), when, is_named))
+    later = {one.item.casefold(): one.item for one in found[::-1] if not one.when or one.when[0]}
+    return [
+        Counted(one.title, later[one.item.casefold()], one.when, one.is_named)
+        for one in found
+        if one.item.casefold() in later
+    ]
+
+
+def _split(title: str) -> tuple[list[str], When | None]:
+    """An item's words, and the visit after or before them. In bed_days_6, the days are the item's.
+
+    >>> _split("bed_days_6"), _split("M12_gp")
+    ((['bed', 'days'], (6.0, None)), (['gp'], (12.0, 'months')))
+    """
+    parts = parts_of(title)
+    cuts = [(parts[:at], parts[at:]) for at in range(1, len(parts))]
+    for words, rest in (*cuts, *((after, before) for before, after in cuts[::-1])):
+        is_of_the_item = re.fullmatch("days|weeks|visit", rest[0].lower()) and rest[0] != parts[0]
+        if not is_of_the_item and (when := when_in("_".join(rest).lower())):
+            return words, when
+    return [], None
+
+
+def _item(words: list[str]) -> str:
+    words = [word.upper() if word.lower() in _ABBREVIATIONS else word.lower() for word in words]
+    name = re.sub(r"^(n|no|num|number)( of)? | (n|no|num|count)$", "", " ".join(words))
+    return capitalised(name)
+
+
+def _may_hold_counts(column: Column, is_named: bool) -> bool:
+    """Where the name is clear, a count that is below 0 or worded is for the reader to name."""
+    known = column.known
+    if is_named:
+        return column.is_number or bool(column.blank.all())
+    return column.is_number and bool((known >= 0).all() and (known % 1 == 0).all() and known.min() <= 1)
