@@ -4,6 +4,7 @@ import streamlit as st
 
 from npvcore._dashboard.forms.prices.price_form import PriceForm, measured_choice
 from npvcore._dashboard.forms.prices.unit_cost_form import UnitCostForm
+from npvcore._dashboard.forms.prices.value_set_form import value_set_choice
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, naming, show
 from npvcore._reporting.exhibits import prices
@@ -43,6 +44,7 @@ if analysis and not workspace.waiting:
             st.caption("The charts are of the tree's arms, which pay the prices of the arms that they enter.")
         show.exhibits(analysis, prices.charge_charts, height=400)
     if analysis.layout.is_measured:
+        value_set_choice(workspace, analysis)
         measured_choice(workspace, analysis)
         show.table(prices.utilities_table(analysis))
     shell.link("overview", "See the results")

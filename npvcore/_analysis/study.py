@@ -148,10 +148,13 @@ class Study:
     def value_set(self, settings: Settings) -> ValueSet | None:
         if (name := settings.valuation.value_set) is None or not settings.data.has_answers:
             return None
-        if not names_a_file(name):
-            if name.casefold() not in VALUE_SETS:
-                raise unknown_name("value set", name, list(VALUE_SETS), KEY)
-            return VALUE_SETS[name.casefold()]
+        if names_a_file(name):
+            return self.own_value_set(name)
+        if name.casefold() not in VALUE_SETS:
+            raise unknown_name("value set", name, list(VALUE_SETS), KEY)
+        return VALUE_SETS[name.casefold()]
+
+    def own_value_set(self, name: str) -> ValueSet:
         if (file := self.own_tables.get(name)) is None:
             text = f'The value set "{name}" is not at hand. Give its file, or use a published one.'
             choices = {one.label: one.name for one in VALUE_SETS.values()}

@@ -8,12 +8,14 @@ import streamlit as st
 
 from npvcore._dashboard.forms.data.data_form import DataForm
 from npvcore._dashboard.forms.data.drafting import edit, keys_of, set_at
-from npvcore._dashboard.state import opening, replacing
+from npvcore._dashboard.state import opening, replacing, value_set_edits
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between, not_kept
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Analysed, Workspace
 from npvcore._dashboard.widgets import controls, findings, refusals, show
 from npvcore._dashboard.widgets.refusals import Apply
+from npvcore._data.eq5d.own import FORM
+from npvcore._data.eq5d.value_sets import KEY
 from npvcore._errors import Finding, InputError, Remedy, listing
 from npvcore._models.records.cohort import Cohort
 from npvcore._reporting.exhibits import data
@@ -143,6 +145,7 @@ def _question(workspace: Workspace, draft: Draft) -> None:
     else:
         findings.question(question, outcomes, answer)
     with st.container(horizontal=True):
+        _own_value_set(question.setting)
         if not is_declined:
             to_the_form = {"question declined": this, "file to correct": this[0]}
             controls.button("None of these", workspace.view.update, to_the_form)
@@ -202,7 +205,10 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
         st.caption(
             f"The file is checked against the present diagram and prices. {how} to let it draw its own."
         )
+    if draft.value_set and error.setting in ("population.age", "population.sex"):
+        st.caption("Or choose a published value set below for now, and yours on the Prices page.")
     with st.container(horizontal=True):
+        _own_value_set(error.setting)
         if error.rows:
             table = draft.study.table(draft.reading.data)
             show.download(
@@ -212,6 +218,13 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
                 "text/csv",
             )
         _ways_back(workspace, draft)
+
+
+def _own_value_set(setting: str | None) -> None:
+    if setting == KEY:
+        with st.popover("Use your own value set"):
+            controls.uploader("Upload a value set", partial(edit, value_set_edits.drafted))
+            st.caption(f"A table with {FORM}.")
 
 
 def _apply(remedy: Remedy) -> None:

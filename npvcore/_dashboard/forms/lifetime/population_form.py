@@ -28,19 +28,22 @@ class PopulationForm:
     def questions(self) -> None:
         left, right = st.columns(2, gap="large")
         with left:
-            self._whom("age", "One age for all", times.YEARS, "Age", 60.0)
-            if isinstance(self._settings.age, str) and (
-                self._settings.age_at or self._analysis.records.histories.patients.first_seen.any()
-            ):
-                moments = {"time_zero": "At time 0", "entry": "When each patient's history begins"}
-                self._ask(st.radio, "age_at", "When was that their age?", options=moments)
-            self._whom("sex", "One share for all", controls.NUMBER, _FEMALE, 0.5)
+            self.whom()
             if self._analysis.lifetime:
                 self._table()
         with right:
             if self._analysis.lifetime and self._settings.life_table:
                 self._mortality()
             self._utility()
+
+    def whom(self) -> None:
+        self._whom("age", "One age for all", times.YEARS, "Age", 60.0)
+        if isinstance(self._settings.age, str) and (
+            self._settings.age_at or self._analysis.records.histories.patients.first_seen.any()
+        ):
+            moments = {"time_zero": "At time 0", "entry": "When each patient's history begins"}
+            self._ask(st.radio, "age_at", "When was that their age?", options=moments)
+        self._whom("sex", "One share for all", controls.NUMBER, _FEMALE, 0.5)
 
     def of_markov_model(self) -> None:
         with st.container(horizontal=True):

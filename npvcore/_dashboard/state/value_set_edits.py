@@ -1,0 +1,50 @@
+"""Taking in the analyst's own value set, for the analysis in hand or for files that are being read."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from npvcore._analysis.projects.project import base_name, named_value_sets
+from npvcore._analysis.study import Study
+from npvcore._dashboard.state.draft import Draft
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._data.eq5d.own import own_value_set
+from npvcore._data.eq5d.value_sets import ValueSet, names_a_file
+from npvcore._data.files.file import File
+from npvcore._errors import InputError
+from npvcore._settings.schema import Settings
+
+_UPLOADED = "value sets"
+"""In the view: the names of those that were uploaded, whether or not they could be used."""
+
+
+def upload(workspace: Workspace, file: File) -> None:
+    """One that only a scenario was waiting for does not become the main analysis's."""
+    assert workspace.study is not None
+    name, file = _named(file, workspace.study, workspace.settings)
+    workspace.study = workspace.study.with_own_tables({name: file})
+    workspace.apply(workspace.settings)  # The analysis in hand must know of it.
+    workspace.view.setdefault(_UPLOADED, []).append(name)
+    if name not in named_value_sets(workspace.settings):
+        workspace.change(valuation={"value_set": name})
+
+
+def drafted(draft: Draft, file: File) -> Draft:
+    name, file = _named(file, draft.study, draft.earlier)
+    guess = draft.guess and replace(draft.guess, files=draft.guess.files.with_own_tables({name: file}))
+    return replace(draft, study=draft.study.with_own_tables({name: file}), guess=guess).with_value_set(name)
+
+
+def at_hand(workspace: Workspace, study: Study) -> dict[str, ValueSet]:
+    found = {}
+    for name in (*workspace.view.get(_UPLOADED, ()), *named_value_sets(workspace.settings)):
+        with suppress(InputError):
+            found[name] = study.own_value_set(name)
+    return found
+
+
+def _named(file: File, study: Study, settings: Settings) -> tuple[str, File]:
+    """As the settings name it, if they lack it. A file that is no value set is refused."""
+    own_value_set(file)
+    file = file if names_a_file(file.name) else File(f"{file.name}.csv", file.content)
+    lacking = [name for name in named_value_sets(settings) if name not in study.own_tables]
+    return next((name for name in lacking if base_name(name) == file.name), study.free_name(file)), file
