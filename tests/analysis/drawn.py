@@ -101,6 +101,7 @@ def draw(seed):
     case = case.with_keys(decision=Dice(seed, 24).some(0.1, basis="draws"))
     case = case.with_keys(decision=Dice(seed, 27).some(0.15, affected_patients=800, affected_years=(1, 5)))
     case = case.with_keys(decision=Dice(seed, 61).some(0.1, effect="none"))
+    case = _with_counts(case, dice) if ledger is not None and (dice := Dice(seed, 70)).chance(0.5) else case
     case = _with_comparator(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
     return with_formulas(case, dice) if (dice := Dice(seed, 30)).chance(0.3) else case
 
@@ -242,6 +243,22 @@ def _with_comparator(case, dice):
         0.3, until=(0.6, 9)
     )
     return replace(case, settings=case.settings | {"outside_arms": [arm]})
+
+
+def _with_counts(case, dice):
+    """With the drugs, and perhaps the care too, as counts."""
+    items = dice.pick(["Drugs"], ["Drugs", "Care"])
+    cost, is_counted = case.ledger.cost, case.ledger.category.isin(items)
+    ledger = case.ledger.assign(cost=cost.mask(is_counted), units=(cost / 50).where(is_counted))
+    valuation = {
+        "unit_costs": [{"item": item, "cost": 40} | dice.some(0.5, year=2020) for item in items],
+        "price_year": 2023,
+        "price_index": {"2020": 100, "2023": 125},
+    }
+    return replace(case, ledger=ledger).with_keys(
+        data={"ledger_columns": {"quantity": "units", "category": "category", "cost": "cost"}},
+        valuation=valuation | dice.some(0.3, excluded_categories=["Care"]),
+    )
 
 
 def _with_averages(case, dice):

@@ -189,7 +189,10 @@ def test_a_weight_of_zero_is_an_absent_patient(seed):
 def typed_and_billed(dice, case, results):
     item, model = {"name": "Same", "state": "Ill", "cost": 1234.0}, case.settings["model"]
     case = replace(case, ledger=None).with_keys(
-        inference=None, budget=None, data={"accrual": None, "columns": None, "unbilled": None}
+        inference=None,
+        budget=None,
+        data=dict.fromkeys(("accrual", "columns", "unbilled", "ledger_columns")),
+        valuation=dict.fromkeys(("unit_costs", "excluded_categories")),
     )
     case = replace(case, stays=case.stays.drop(columns=["sojourn_cost", "transition_cost"], errors="ignore"))
     stays = case.stays[(case.stays["from"] == "Ill") & (case.stays.stop > case.stays.start)]
