@@ -15,7 +15,8 @@ def repriced(histories: Histories, worth: Floats) -> Histories:
 
     def times_worth(costs: Any, key: str) -> Any:
         amount = getattr(costs, key) * worth[costs.category]
-        costs = replace(costs, blank=entry[costs.blank], **{key: amount})
+        blank = costs.blank if histories.cost_entries is None else entry[costs.blank]
+        costs = replace(costs, blank=blank, **{key: amount})
         return costs if worth.all() else costs.take(amount != 0)
 
     accruals = times_worth(histories.accruals, "rate")
