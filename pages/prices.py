@@ -7,7 +7,7 @@ from npvcore._dashboard.forms.prices.unit_cost_form import UnitCostForm
 from npvcore._dashboard.forms.prices.value_set_form import value_set_choice
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, naming, show
-from npvcore._reporting.exhibits import prices
+from npvcore._reporting.exhibits import prices, use
 
 workspace = shell.open_page("Prices", "What does each thing cost and count for, and for how long?")
 shell.stop_without_states(workspace)
@@ -47,4 +47,5 @@ if analysis and not workspace.waiting:
         value_set_choice(workspace, analysis)
         measured_choice(workspace, analysis)
         show.table(prices.utilities_table(analysis))
+    show.exhibits(analysis, use.problems_table)
     shell.link("overview", "See the results")
