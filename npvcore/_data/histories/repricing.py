@@ -10,18 +10,17 @@ from npvcore._data.histories.histories import Entries, Histories
 
 
 def repriced(histories: Histories, worth: Floats) -> Histories:
-    """``worth`` is by category. What is worth nothing is left out."""
+    """``worth`` is by category. What is worth nothing stays as 0, so that the ticks are the same."""
     entries, entry = _as_totals(histories.cost_entries, worth)
 
     def times_worth(costs: Any, key: str) -> Any:
         amount = getattr(costs, key) * worth[costs.category]
         blank = costs.blank if histories.cost_entries is None else entry[costs.blank]
-        costs = replace(costs, blank=blank, **{key: amount})
-        return costs if worth.all() else costs.take(amount != 0)
+        return replace(costs, blank=blank, **{key: amount})
 
     accruals = times_worth(histories.accruals, "rate")
     lumps, initial = (times_worth(costs, "amount") for costs in (histories.lumps, histories.initial_costs))
-    totals = histories.totals if accruals.undated.any() else None
+    totals = histories.totals if accruals.rate[accruals.undated].any() else None
     return replace(
         histories, accruals=accruals, lumps=lumps, initial_costs=initial, cost_entries=entries, totals=totals
     )
