@@ -151,6 +151,27 @@ def test_another_unit_cost_needs_no_new_estimate(seed):
     assert inputs.evaluate(values)[0, :, 0] == pytest.approx([arm.estimate[0] for arm in want], rel=1e-9)
 
 
+@pytest.mark.parametrize("left_out", [[], ["Dose"]])
+def test_an_external_comparator_uses_each_item_by_its_time_in_the_states_where_that_is_used(left_out):
+    stays = progressive_trial(150).drop(columns=["sojourn_cost", "transition_cost"])
+    is_well, years = stays["from"] == "Well", stays.stop - stays.start
+    counts = stays[["id", "start", "stop"]].assign(
+        category=np.where(is_well, "Dose", "Night"), units=years * np.where(is_well, 365, 20)
+    )
+    own = {
+        "unit_costs": UNIT_COSTS,
+        "price_year": 2024,
+        "price_index": INDEX,
+        "excluded_categories": left_out,
+    }
+    external = [
+        {"name": "Rival", "like": "New", "transitions": [{"from": "Well", "to": "Ill", "ratio": 0.4}]}
+    ]
+    arm = figures(from_counts(stays, counts, {"data": {}, "outside_arms": external}, own))["arms"]["Rival"]
+    for item, state, a_year in (("Dose", "Well", 365), ("Night", "Ill", 20)):
+        assert arm["use"][item]["estimate"] == pytest.approx(a_year * arm["time_in_state"][state]["estimate"])
+
+
 def questionnaires(random, value_set, has_gaps):
     """A row a patient, as counts and answers and also as costs and scores. Visits are in months."""
     size = 120
@@ -164,7 +185,7 @@ def questionnaires(random, value_set, has_gaps):
         no_answer, no_counts = (is_dead | (random.random((2, size)) < 0.1 * has_gaps * (month > 0))).tolist()
         levels = np.rint(2 + 0.7 * frailty[:, None] + random.normal(size=(size, 5))).astype(int)
         levels = levels.clip(1, value_set.levels)
-        rows[f"score {month}"] = np.where(no_answer, np.nan, value_set.index(levels))
+        rows[f"score {month}"] = np.where(no_answer, np.nan, value_set.values[0, 0][tuple(levels.T - 1)])
         levels[no_answer, random.integers(5)] = 9
         answers = {f"q{number} {month}": level for number, level in enumerate(levels.T)}
         if random.random() < 0.5:

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from npvcore import _limits
 from npvcore._arrays import Floats, divide, interval_sums, sum_by, weight_at_risk
 from npvcore._core.clock import count_through
 from npvcore._core.flows import FAR_FUTURE, Flows, Payments, Start
@@ -108,15 +109,23 @@ class AalenJohansen:
             return None, None
         state, rate = self.histories.stays.state[accruals.stay], accruals.rate * stay_weights[accruals.stay]
 
-        def expected(rates: Floats) -> Floats:
-            totals = interval_sums(accruals.lo, accruals.hi, state, rates, len(self.times), leverage.shape[1])
-            return totals[offset:] * leverage
-
-        by_category = [
-            expected(rate * (accruals.category == category)).sum(axis=1)
-            for category in range(len(self.histories.categories))
-        ]
-        return expected(rate), np.column_stack(by_category) if by_category else None
+        ticks, categories = len(self.times), len(self.histories.categories)
+        by_state = interval_sums(accruals.lo, accruals.hi, state, rate, ticks, leverage.shape[1])[offset:]
+        if not categories:
+            return by_state * leverage, None
+        _limits.check(
+            ticks * categories,
+            _limits.CELLS // 4,
+            "distinct times for all the items or categories",
+            "Round the times to days.",
+        )
+        by_category = np.zeros((len(leverage), categories))
+        for one in np.flatnonzero(np.bincount(state)):
+            totals = interval_sums(
+                accruals.lo, accruals.hi, accruals.category, rate * (state == one), ticks, categories
+            )
+            by_category += totals[offset:] * leverage[:, [one]]
+        return by_state * leverage, by_category
 
     def at_risk(self, times: Floats) -> Floats:
         """Patients under observation in each state at each time, after that time's transitions."""

@@ -9,23 +9,26 @@ A *kind* of cost is all of it (0), or one category (from 1 on). Tables have the 
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from npvcore._arrays import (
     Floats,
-    Ints,
     divide,
     interval_sums,
     running_total,
+    stable_order,
     sum_by,
     sums_by,
     weight_at_risk,
 )
 from npvcore._core.flows import Flows, Payments
-from npvcore._data.histories.histories import Histories, Lumps
+from npvcore._data.histories.histories import Accruals, Histories, Lumps
 
 _PERIODS = 10
+Costs = TypeVar("Costs", Accruals, Lumps)
 
 
 class CoveredCosts:
@@ -52,12 +55,19 @@ class CoveredCosts:
         ]
         self._lumps = histories.lumps.take(~histories.lumps.of_transition)
         self.kinds = range(1 + len(histories.categories))
+        self._accruals, self._of_stays = self._by_kind(histories.accruals), self._by_kind(self._lumps)
+        self._of_transitions = self._by_kind(histories.lumps.take(histories.lumps.of_transition))
+
+    def _by_kind(self, costs: Costs) -> list[Costs]:
+        order = stable_order(costs.category)
+        bounds = np.searchsorted(costs.category[order], self.kinds)
+        return [costs, *(costs.take(order[lo:hi]) for lo, hi in pairwise(bounds))]
 
     @cached_property
     def transition_lumps(self) -> Lumps:
         """Those that were seen, and for each transition that was not covered, the mean of each category."""
-        stays, lumps = self._histories.stays, self._histories.lumps
-        parts, unseen = [lumps.take(lumps.of_transition)], np.flatnonzero((stays.arrow >= 0) & ~self._is_seen)
+        stays = self._histories.stays
+        parts, unseen = [self._of_transitions[0]], np.flatnonzero((stays.arrow >= 0) & ~self._is_seen)
         for category, kind in enumerate(self.kinds[1:] or self.kinds):
             mean, every = self._transition_means(kind)[1][stays.arrow[unseen]], np.full(len(unseen), category)
             parts.append(
@@ -84,7 +94,7 @@ class CoveredCosts:
 
     def stay_influences(self, kind: int, leverage: Floats, steps: Floats, discount: Floats) -> Floats:
         """By each stay's log weight, on the cost of its state, with the probabilities held as they are."""
-        stays, accruals, lumps = self._histories.stays, self._histories.accruals, self._lumps
+        stays, accruals, lumps = self._histories.stays, self._accruals[kind], self._of_stays[kind]
         there, states = leverage * self._at_risk, np.arange(leverage.shape[1])
         share = divide(there, self._covered)
         place = (self._lender * len(states) + states).ravel()
@@ -95,10 +105,8 @@ class CoveredCosts:
         of_period = self._means(kind)[2][self._period] * self._lengths
         expected = running_total(share * self.payments(kind, steps, discount) + per_money * of_period)[1:]
         state = stays.state[accruals.stay]
-        accrued = _of_kind(accruals.rate, accruals.category, kind) * (
-            per_rate[accruals.hi, state] - per_rate[accruals.lo, state]
-        )
-        paid = _of_kind(lumps.amount, lumps.category, kind) * per_lump[lumps.tick, stays.state[lumps.stay]]
+        accrued = accruals.rate * (per_rate[accruals.hi, state] - per_rate[accruals.lo, state])
+        paid = lumps.amount * per_lump[lumps.tick, stays.state[lumps.stay]]
         seen = sum_by(accruals.stay, accrued, len(stays)) + sum_by(lumps.stay, paid, len(stays))
         return self._weights * (seen - expected[self._end, stays.state] + expected[stays.lo, stays.state])
 
@@ -111,13 +119,13 @@ class CoveredCosts:
 
     def _means(self, kind: int) -> tuple[Floats, Floats, Floats]:
         """The mean rate and the mean lump on each step, and the mean rate of each period."""
-        stays, accruals, lumps = self._histories.stays, self._histories.accruals, self._lumps
-        rate = _of_kind(accruals.rate, accruals.category, kind) * self._weights[accruals.stay]
+        stays, accruals, lumps = self._histories.stays, self._accruals[kind], self._of_stays[kind]
+        rate = accruals.rate * self._weights[accruals.stay]
         rates = interval_sums(
             accruals.lo, accruals.hi, stays.state[accruals.stay], rate, *self._covered.shape
         )
         rates *= self._covered > 0
-        amount = _of_kind(lumps.amount, lumps.category, kind) * self._weights[lumps.stay]
+        amount = lumps.amount * self._weights[lumps.stay]
         paid = sum_by(lumps.tick * rates.shape[1] + stays.state[lumps.stay], amount, rates.size).reshape(
             rates.shape
         )
@@ -127,10 +135,8 @@ class CoveredCosts:
 
     def _transition_means(self, kind: int) -> tuple[Floats, Floats, Floats]:
         """The cost of the transition that ends each stay; and each arrow's mean and covered weight."""
-        lumps = self._histories.lumps
-        cost = sum_by(
-            lumps.stay, _of_kind(lumps.amount * lumps.of_transition, lumps.category, kind), len(self._weights)
-        )
+        lumps = self._of_transitions[kind]
+        cost = sum_by(lumps.stay, lumps.amount, len(self._weights))
         weight = self._by_arrow(self._weights * self._is_seen)
         return cost, divide(self._by_arrow(self._weights * cost), weight), weight
 
@@ -141,7 +147,3 @@ class CoveredCosts:
 
     def _by_period(self, table: Floats) -> Floats:
         return sums_by(self._period, table.T, _PERIODS).T
-
-
-def _of_kind(amount: Floats, category: Ints, kind: int) -> Floats:
-    return amount * (category == kind - 1) if kind else amount

@@ -1,6 +1,7 @@
 """The models of the regression route: Cox intensities, the starting mix and the weighted cost models."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,6 +61,12 @@ class EventModels:
         """What the cost models are fitted to, so that G is the chance of being followed and covered."""
         self._censoring = CensoringModel(self.covered, x, model.ties == "efron")
         self.usual = self.fit(weights)
+
+    def on(self, histories: Histories) -> "EventModels":
+        """The same fits, for histories with other amounts."""
+        models = copy(self)
+        models.histories, models.covered = histories, histories.while_covered
+        return models
 
     def fit(self, weights: Floats) -> EventFit:
         """All of them, given case weights (patients,)."""

@@ -1,12 +1,14 @@
 """What an external comparator borrows: another arm's course, and its amounts per year and per transition."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask, divide, running_total
+from npvcore._arrays import Floats, Ints, Mask, divide, running_total, sum_by
 from npvcore._core.clock import count_through, tolerance
 from npvcore._core.flows import PaymentWindow
+from npvcore._data.histories.repricing import amounts_by_stream
 from npvcore._models.external.steps import Course, Steps
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._models.projection.grid import due_by_step
@@ -39,8 +41,7 @@ class Borrowed:
         self._uneven = self._layout.of_windows[[window.is_tallied for window in self._layout.windows]]
         """The quantities that do not accrue evenly over a step: tallied items, and bills of one day."""
         self._observed = np.append(self._layout.sojourn_cost, self._layout.transition_cost)
-        self._has_bills = not trial.records.histories.lumps.of_transition.all()
-        if self._has_bills:
+        if not trial.records.histories.lumps.of_transition.all():
             self._uneven = np.append(self._uneven, self._layout.sojourn_cost)
         values = trial.quantities(self.steps.times, UNDISCOUNTED)
         self._own, shares = np.diff(values[arm], axis=0), np.nan_to_num(trial.occupancy(self.steps.times))
@@ -74,7 +75,7 @@ class Borrowed:
                 own = np.where(np.isnan(uneven[place]), weights, uneven[place])
                 for found, difference in zip(result, differences, strict=True):
                     found[:, place] = own @ difference.amounts[:, :, place].ravel()
-        if self._has_bills and len(categories := layout.category_cost):  # They must still add up.
+        if len(categories := layout.category_cost):  # They must still add up.
             whole = result[..., self._observed].sum(axis=-1, keepdims=True)
             parts = result[..., categories]
             shares = divide(np.abs(parts), np.abs(parts).sum(axis=-1, keepdims=True))
@@ -121,15 +122,11 @@ class Borrowed:
         at_transitions[:, layout.transition_cost] = transitions * unit(
             layout.transition_cost, layout.transitions
         )
-        if len(categories := layout.category_cost):
-            billed = own[:, categories]
-            whole = billed.sum(axis=1, keepdims=True)
-            parts = np.where(whole > 1e-9, divide(billed, whole), divide(billed.sum(axis=0), whole.sum()))
-            amounts[..., categories] = parts * amounts[..., self._observed].sum(axis=-1, keepdims=True)
-        lived = own[:, layout.plain_time].sum(axis=1, keepdims=True)
-        spread[:, layout.free_counts] = years.sum(axis=1, keepdims=True) * divide(
-            own[:, layout.free_counts], lived
-        )
+        if len(places := np.append(layout.category_cost, layout.free_counts)):
+            usual = self._by_category(self.like).sum(axis=0)
+            amounts[..., places] = self._by_category(course) * np.where(
+                usual > 1e-9, divide(own[:, places], usual), 1
+            )
         for window, place in zip(layout.windows, layout.of_windows, strict=True):
             due = self._due(window, course)
             if window.is_tallied:
@@ -137,6 +134,25 @@ class Borrowed:
                 due = _in_proportion(own[:, place], due.clip(0), usual, steps.times[1:])
             (spread if window.at is None else at_transitions)[:, place] = due
         return amounts
+
+    def _by_category(self, course: Course) -> Floats:
+        """Shape (2, steps, categories and free counts): at the arm's mean for each year and transition."""
+        of_years, of_transitions = np.split(self._rates_by_category, [len(self._layout.plain_time)])
+        years = self.steps.means(course) * self.steps.lengths[:, None]
+        return np.array([years @ of_years, course.transitions[:, : len(of_transitions)] @ of_transitions])
+
+    @cached_property
+    def _rates_by_category(self) -> Floats:
+        cohort = self._trial.records.cohort
+        histories = cohort.by_arm[self._arm].histories
+        counts = amounts_by_stream(cohort.as_read.histories)[self._arm, 1:][:, list(self._layout.free)]
+        amounts = np.hstack([amounts_by_stream(histories)[self._arm, 1:], counts])
+        stays, diagram = histories.stays, histories.diagram
+        years = sum_by(
+            stays.state, histories.times[stays.hi] - histories.times[stays.lo], len(diagram.states)
+        )
+        moves = np.bincount(stays.arrow + 1, minlength=len(diagram.arrows) + 1)[1:]
+        return divide(amounts, np.append(years, moves)[:, None])
 
     def _uneven_weights(self, horizons: Floats, rates: Rates, has_ended: Mask) -> dict[int, Floats]:
         """By place, what 1 in each step is worth by each horizon (horizons, 2 × steps).

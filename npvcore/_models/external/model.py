@@ -306,6 +306,8 @@ class WithExternalComparators:
             per, more = per[: len(places)], (external - like)[:, places]
             result[:, places, places] += divide(more, like[:, places])
             result[:, places, per] -= divide(more, like[:, per]) * (like[:, places] > 0)
+        places = np.append(layout.category_cost, layout.free_counts)
+        result[:, places, places] += divide((external - like)[:, places], like[:, places])
         return result
 
     def _log_hazards(self, seen: Floats) -> Floats:

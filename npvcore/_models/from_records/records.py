@@ -137,9 +137,13 @@ class Records:
             route_for(self.cohort, self._model, seen)
         windows = tuple(window for window in self.pricing.layout.windows if window.on_state_clock)
         end = next(end for end in _ENDS if end >= max(horizon, 2 * seen) or end == _ENDS[-1])
-        return lifetime.memo.get(
-            (data, windows, end), lambda: LifetimeRoute(data, Projection(lifetime, data, windows, end))
+        # No cost bears on where patients are. But regression would fit its cost models to the bare counts.
+        is_shared = self.cohort.is_repriced and self._model.method == "nonparametric"
+        before = route_at(self.cohort.as_read, self._model, seen) if is_shared else data
+        projection = lifetime.memo.get(
+            (before, windows, end), lambda: Projection(lifetime, before, windows, end)
         )
+        return data.memo.get(projection, lambda: LifetimeRoute(data, projection))
 
     def _by(self, method: str) -> Model:
         return self._model.model_copy(update={"method": method})

@@ -63,6 +63,11 @@ class Cohort:
         self.fitted: FittedInputs[Cohort] | None = None
         """Any fits that its costs come from."""
 
+    @property
+    def is_repriced(self) -> bool:
+        """Whether it differs from the cohort as read in its amounts alone, and so can share its fits."""
+        return self is not self.as_read and self.histories.stays is self.as_read.histories.stays
+
     def derived(self, histories: Histories) -> "Cohort":
         """A cohort to be kept beside this one, of some of its patients or with other costs."""
         return Cohort(histories, self.account, self.memo)
@@ -84,8 +89,8 @@ class Cohort:
         return whole if column is None else whole.memo.get(("counted", column), compute)
 
     def weighting(self, model: Model) -> Weighting:
-        model = model.of_weights
-        return self.memo.get(("weighting", model), lambda: Weighting(self.histories, model, self._given))
+        model, read = model.of_weights, self.as_read
+        return read.memo.get(("weighting", model), lambda: Weighting(read.histories, model, self._given))
 
     def dropouts(self, model: Model, horizon: float) -> tuple[list[Dropout], list[Finding]]:
         """Each arm's weights for each stay, and any warnings."""

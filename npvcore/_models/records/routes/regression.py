@@ -43,8 +43,12 @@ _MOST_AT_ONCE = 3_000_000
 
 
 def fitted_events(cohort: Cohort, model: Model) -> EventModels:
-    """The Cox models are fitted once for every horizon, profile and cost model."""
+    """The Cox models are fitted once for every horizon, profile, cost model and unit cost."""
     model = model.without(*_NOT_FITTED, *OF_COST_MODELS)
+    if cohort.is_repriced:
+        return cohort.memo.get(
+            ("events", model), lambda: fitted_events(cohort.as_read, model).on(cohort.histories)
+        )
     return cohort.memo.get(
         ("events", model), lambda: EventModels(cohort.histories, model, cohort.weighting(model).weights)
     )
