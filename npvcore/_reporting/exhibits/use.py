@@ -113,7 +113,7 @@ def _on_use(analysis: Analysis, has_bills: bool) -> str:
     year = analysis.settings.valuation.price_year
     notes = ["Means per patient. Use is not discounted, and cost is."]
     notes += [f"Unit costs are in {year} prices."] * bool(year)
-    notes += ["A row with no use is recorded or typed in money."] * has_bills
+    notes += ["Bills and typed prices are in money, and have no count."] * has_bills
     notes += ["Use after follow-up is extrapolated."] * (analysis.curves_from is not None)
     notes += [
         f"{arm.name} was not observed: its use is borrowed from {arm.like}, in proportion."
