@@ -11,7 +11,7 @@ from npvcore._errors import counted, listing
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Settings
 from npvcore._valuation.unit_costs import UnitCosts
-from npvcore._words import currency_prefix, duration, in_digits, money
+from npvcore._words import duration, exact_money, in_digits, money
 
 
 def understanding(cohort: Cohort, settings: Settings) -> list[str]:
@@ -85,9 +85,7 @@ def _counts(cohort: Cohort, settings: Settings) -> list[str]:
     means = amounts_by_stream(histories).sum(axis=(0, 1)) / len(histories)
     used = (f"{name} ({mean:,.2f})" for name, mean in zip(costs.names, means, strict=False))
     given = [valuation.unit_costs[at] for at in costs.in_use.values()]
-    prices = (
-        f"{one.item} ({currency_prefix(valuation.currency)}{in_digits(one.cost or 0)})" for one in given
-    )
+    prices = (f"{one.item} ({exact_money(one.cost or 0, valuation.currency)})" for one in given)
     sentences = [
         f"Resource use: {counted(cohort.account.counts, 'count')} of {counted(histories.items, 'item')}. "
         f"The mean for a patient, as recorded: {listing(used, 12)}.",

@@ -8,10 +8,11 @@ from streamlit.testing.v1 import AppTest
 from npvcore._analysis.study import Study
 from npvcore._dashboard.forms.data import use_form
 from npvcore._dashboard.state import opening, session
+from npvcore._dashboard.state.counted_items import on_other_costs
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import grid
 from npvcore._data.files.file import File
-from npvcore._data.layouts.templates import as_workbook
+from npvcore._data.layouts.templates import WORKBOOKS, as_workbook
 from npvcore._errors import InputError
 from npvcore._reporting.exhibits.data import account_table
 from npvcore._reporting.understanding import understanding
@@ -64,6 +65,54 @@ def point(monkeypatch):
         form(data, workspace.draft.study.table(data))
 
     return point
+
+
+def uploaded(sheets, workspace=None):
+    """With the first value set, if one is asked for."""
+    opening.upload(workspace := workspace or Workspace(), File("trial.xlsx", as_workbook(sheets)))
+    if workspace.draft.question:
+        question, _ = workspace.draft.question
+        assert question.setting == "valuation.value_set"
+        workspace.draft = workspace.draft.answered(question, question.remedies[0])
+    return workspace
+
+
+def prices(settings):
+    return {entry.item: entry.cost for entry in settings.valuation.unit_costs}
+
+
+@pytest.mark.parametrize(("name", "counts", "value_set"), [("counts", 5, None), ("answers", 16, "uk-5l")])
+def test_a_template_is_read_with_its_unit_costs(name, counts, value_set):
+    use(workspace := uploaded(WORKBOOKS[name][1]))
+    assert workspace.analysis.records.cohort.account.counts == counts
+    assert prices(workspace.settings) == {"GP visits": 40, "Nights": 600}
+    assert workspace.settings.valuation.value_set == value_set
+
+
+def test_items_with_no_unit_cost_are_accepted_and_awaited():
+    use(workspace := uploaded({"Visits": WORKBOOKS["answers"][1]["Visits"]}))
+    assert workspace.analysis is None
+    assert "GP visits, Nights" in workspace.waiting[0].text
+    assert (opening.next_page(workspace), workspace.settings.valuation.horizon) == ("prices", 1)
+
+
+def test_a_guessed_item_is_renamed_with_the_unit_cost_of_the_sheet(point):
+    workspace = uploaded(WORKBOOKS["answers"][1])
+    point(workspace, use_form.counts, {1: {"item": "Ward"}})
+    use(workspace)
+    assert workspace.settings.data.use == {"GP visits": "gp_visits", "Ward": "nights"}
+    assert prices(workspace.settings) == {"GP visits": 40, "Ward": 600}
+
+
+def test_a_corrected_sheet_of_unit_costs_is_offered():
+    use(workspace := uploaded(sheets := WORKBOOKS["counts"][1]))
+    workspace.change(
+        valuation={"unit_costs": [{"item": "GP visits", "cost": 45}, {"item": "Nights", "cost": 600}]}
+    )
+    draft = uploaded(sheets | {"Unit costs": sheets["Unit costs"].replace("600", "700")}, workspace).draft
+    assert prices(draft.finished()) == {"GP visits": 45, "Nights": 600}
+    (warning,) = on_other_costs(draft.earlier, draft.new_costs)
+    assert prices(draft.changed(warning.remedies[0].changes).finished()) == {"GP visits": 45, "Nights": 700}
 
 
 def test_the_review_tells_counts_from_money():

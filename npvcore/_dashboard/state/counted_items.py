@@ -1,21 +1,40 @@
 """The unit costs of items that are counted, while a file is being read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+from npvcore._analysis.study import Study
+from npvcore._errors import Finding, Remedy, listing
+from npvcore._guessing.sheets import guess_bills, with_guessed
+from npvcore._settings.data import Data
 from npvcore._settings.parsing import as_dict, changed, parse
-from npvcore._settings.schema import Settings
-from npvcore._settings.section import as_list
+from npvcore._settings.schema import Settings, UnitCost
+from npvcore._valuation.unit_costs import KEY
 from npvcore._words import name_key
 
 
-def with_further_costs(settings: Settings, found: Settings) -> Settings:
-    """With the unit costs that were ``found``, for the items that have none."""
-    ours, theirs = settings.valuation.unit_costs, found.valuation.unit_costs
-    priced = {name_key(entry.item) for entry in ours if entry.cost is not None}
-    new = [entry for entry in theirs if name_key(entry.item) not in priced]
-    taken = {name_key(entry.item) for entry in new}
-    kept = [entry for entry in ours if name_key(entry.item) not in taken]
-    return changed(settings, valuation={"unit_costs": kept + new}) if new else settings
+def listed_in(study: Study, data: Data) -> tuple[UnitCost, ...]:
+    """Those on a sheet of its workbooks."""
+    return with_guessed(guess_bills, study, Settings(data=data)).valuation.unit_costs
+
+
+def with_costs(settings: Settings, found: Sequence[UnitCost], overrules: bool = False) -> Settings:
+    """With those that were ``found``, for the items that have none or else for all."""
+    entries = {name_key(entry.item): entry for entry in settings.valuation.unit_costs}
+    for entry in found:
+        old = entries.get(name_key(entry.item))
+        if old is None or old.cost is None or (overrules and entry.cost is not None):
+            entries[name_key(entry.item)] = entry
+    return changed(settings, valuation={"unit_costs": list(entries.values())}) if found else settings
+
+
+def on_other_costs(settings: Settings, found: Sequence[UnitCost]) -> list[Finding]:
+    """Where those in hand are kept, and a file lists others."""
+    ours, theirs = (with_costs(settings, found, overrules).valuation for overrules in (False, True))
+    pairs = zip(ours.unit_costs, theirs.unit_costs, strict=True)
+    names = [old.item for old, new in pairs if (old.cost, old.year) != (new.cost, new.year)]
+    text = f"This file lists other unit costs for {listing(names, 12)}. Those in hand are kept."
+    take = Remedy.setting("Take those of the file", KEY, as_dict(theirs).get("unit_costs"))
+    return [Finding(text, (take,))] if names else []
 
 
 def rename_counted(settings: Settings, names: Mapping[str, str]) -> Settings:
@@ -37,7 +56,9 @@ def rename_counted(settings: Settings, names: Mapping[str, str]) -> Settings:
         for entry in valuation.get("unit_costs") or ():
             entry["item"] = rename(entry.get("item"))
         if left_out := valuation.get("excluded_categories"):
-            valuation["excluded_categories"] = list(map(rename, as_list(left_out)))
+            valuation["excluded_categories"] = list(
+                map(rename, left_out if isinstance(left_out, list) else [left_out])
+            )
         for entry in (part.get("decision") or {}).get("parameters") or ():
             if entry.get("kind") == "unit_cost":
                 entry["name"] = rename(entry.get("name"))

@@ -16,7 +16,7 @@ from npvcore._dashboard.state.choices import (
     changes_between,
     values_of,
 )
-from npvcore._dashboard.state.counted_items import rename_counted, with_further_costs
+from npvcore._dashboard.state.counted_items import listed_in, rename_counted, with_costs
 from npvcore._dashboard.state.tree_parts import leading_into, of_the_tree
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Path, Remedy
@@ -28,7 +28,7 @@ from npvcore._guessing.trial import with_ways_out
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.editing import map_arms, rename_state
 from npvcore._settings.parsing import as_dict, changed, parse, remedied
-from npvcore._settings.schema import Settings
+from npvcore._settings.schema import Settings, UnitCost
 
 _OF_THE_FILE = (
     "more_bills",
@@ -40,7 +40,7 @@ _OF_THE_FILE = (
     "scores_sheet",
     "hidden_rows",
 )
-_VALUE_SET = ("valuation", "value_set")
+_VALUE_SET: Path = ("valuation", "value_set")
 _READ_WITH = (_VALUE_SET, ("valuation", "price_year"), ("valuation", "price_index"))
 """What the reading of answers, or of bills in the prices of one year, needs besides [data]."""
 
@@ -138,9 +138,20 @@ class Draft:
     def with_items(self, names: Mapping[str, str]) -> "Draft":
         """With these renamed, each from what it is called now."""
         first = {new: old for (kind, old), new in self.names.items() if kind == "item"}
+        # An item that came under a name which another has given up has nothing to take along.
+        olds = (old for old in names if old in first or ("item", old) not in self.names)
         return replace(
-            self, names={**self.names, **{("item", first.get(old, old)): names[old] for old in names}}
+            self, names={**self.names, **{("item", first.get(old, old)): names[old] for old in olds}}
         )
+
+    @cached_property
+    def new_costs(self) -> list[UnitCost]:
+        """The unit costs that the files list, and that any which they replace did not."""
+        found = self.reading.valuation.unit_costs
+        if not (self.in_hand and self.keeps_earlier and self.earlier.valuation.unit_costs):
+            return list(found)
+        old = listed_in(self.in_hand.study, self.in_hand.settings.data)
+        return [entry for entry in found or listed_in(self.study, self.reading.data) if entry not in old]
 
     def renamed(self, settings: Settings, drops: bool = True) -> Settings:
         """With the new names. With ``drops``, all that is only for an arm that has gone goes too."""
@@ -195,7 +206,7 @@ class Draft:
 
     @property
     def value_set(self) -> str | None:
-        return self._settings().valuation.value_set
+        return (self.keeps_earlier and self.earlier.valuation.value_set) or self.reading.valuation.value_set
 
     def with_value_set(self, name: str) -> "Draft":
         return self.changed({_VALUE_SET: name})
@@ -271,7 +282,7 @@ class Draft:
     def _settings(self) -> Settings:
         if self.keeps_earlier:
             kept = changed(self.earlier, valuation=_read_with(self.reading) | _read_with(self.earlier))
-            kept = self.renamed(with_further_costs(kept, self.reading))
+            kept = self.renamed(with_costs(kept, self.new_costs))
             return parse(as_dict(kept) | {"data": as_dict(self.reading.data)})
         chosen = dict(self.chosen)
         if self.in_hand and chosen.get(HORIZON) == self.in_hand.settings.valuation.horizon:

@@ -10,6 +10,7 @@ from npvcore._dashboard.forms.data.data_form import DataForm
 from npvcore._dashboard.forms.data.drafting import edit, keys_of, set_at
 from npvcore._dashboard.state import opening, replacing, value_set_edits
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between, not_kept
+from npvcore._dashboard.state.counted_items import on_other_costs
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Analysed, Workspace
 from npvcore._dashboard.widgets import controls, findings, refusals, show
@@ -173,6 +174,8 @@ def _outcome(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
         return None
     understood(cohort, settings, _apply, draft.guess.decisions if draft.guess else ())
     findings.warnings(list(replacing.on_other_units(draft, cohort)), "units", _apply)
+    if draft.keeps_earlier:
+        findings.warnings(on_other_costs(draft.earlier, draft.new_costs), "unit costs", _apply)
     _when_totals_fell(cohort, settings)
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")
