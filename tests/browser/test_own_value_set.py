@@ -40,3 +40,5 @@ def test_a_value_set_is_supplied_replaced_and_mended(server, visit, tmp_path):
     visitor.sees("0.535")
     visitor.click("UK, 3 levels")
     visitor.sees("0.850")
+    visitor.click("mine.csv")
+    visitor.sees("0.642")

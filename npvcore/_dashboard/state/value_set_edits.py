@@ -13,8 +13,8 @@ from npvcore._data.files.file import File
 from npvcore._errors import InputError
 from npvcore._settings.schema import Settings
 
-_UPLOADED = "value sets"
-"""In the view: the names of those that were uploaded, whether or not they could be used."""
+_KNOWN = "value sets"
+"""In the view: the names of those that were uploaded or named, so that each stays a choice."""
 
 
 def upload(workspace: Workspace, file: File) -> None:
@@ -23,7 +23,7 @@ def upload(workspace: Workspace, file: File) -> None:
     name, file = _named(file, workspace.study, workspace.settings)
     workspace.study = workspace.study.with_own_tables({name: file})
     workspace.apply(workspace.settings)  # The analysis in hand must know of it.
-    workspace.view.setdefault(_UPLOADED, []).append(name)
+    workspace.view.setdefault(_KNOWN, []).append(name)
     if name not in named_value_sets(workspace.settings):
         workspace.change(valuation={"value_set": name})
 
@@ -35,8 +35,9 @@ def drafted(draft: Draft, file: File) -> Draft:
 
 
 def at_hand(workspace: Workspace, study: Study) -> dict[str, ValueSet]:
-    found = {}
-    for name in (*workspace.view.get(_UPLOADED, ()), *named_value_sets(workspace.settings)):
+    found, known = {}, workspace.view.setdefault(_KNOWN, [])
+    known += [name for name in named_value_sets(workspace.settings) if name not in known]
+    for name in known:
         with suppress(InputError):
             found[name] = study.own_value_set(name)
     return found

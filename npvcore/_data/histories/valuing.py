@@ -8,7 +8,6 @@ from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.people import People, on_age_at_entry, people_of, sex_columns
 from npvcore._data.layouts.rows import RawScores
 from npvcore._data.layouts.source import Source
-from npvcore._data.sexes import SEXES
 from npvcore._settings.data import DIMENSIONS
 from npvcore._words import in_digits
 
@@ -33,7 +32,7 @@ def indices(source: Source, raw: RawScores, used: Mask, people: People) -> Float
 
     if (young := used & (band < 0)).any():
         refuse(young, f"at the age of {in_digits(np.floor(age[young][0]))}")
-    shares = dict(zip(SEXES, (female, 1 - female), strict=True)) if len(value_set.values) > 1 else {"": used}
+    shares = {"female": female, "male": 1 - female} if len(value_set.values) > 1 else {"": 1.0 * used}
     for (sex, share), values in zip(shares.items(), value_set.values, strict=True):
         found, counts = values[(band, *answers)], used & (share > 0)
         if (lacking := counts & np.isnan(found)).any():

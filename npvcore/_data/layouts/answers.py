@@ -25,7 +25,9 @@ def read_answers(source: Source, cells: Cells, columns: Sequence[str]) -> tuple[
         answers = _of_dimensions(source, cells, columns)
     given = answers * (answers != _MISSED)
     if (value_set := source.value_set) is None:
-        text = "The answers to EQ-5D need a value set to turn them into utilities. Which is it to be?"
+        text = (
+            "The answers to EQ-5D need a value set, published or your own table, to become utilities. Which?"
+        )
         fitting = {one.label: one.name for one in VALUE_SETS.values() if one.levels >= given.max(initial=0)}
         raise refusal(Finding.choice(text, KEY, fitting, "warning"))
     for column, levels in zip(list(columns) * 5, given.T, strict=False):
