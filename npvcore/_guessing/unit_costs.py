@@ -21,7 +21,7 @@ _HEADERS = {
         r"(item )?description|label|(cost )?(category|component)|type",
     ),
     "cost": (r".*\b(unit ?(cost|price)|(cost|price) (per|each))\b.*|tariff|price", r"cost|value|amount|rate"),
-    "year": (r"((price|cost|base|financial|reference) )?year( of (the )?(price|cost))?|yr",),
+    "year": (r"((?!per |a |and )\w+ ){0,2}(year|yr|fy)( of .*)?",),
     "source": (r"(data |cost |unit cost )?(source|reference|ref|citation)s?\b.*",),
 }
 """For each role, with the surest first."""
@@ -30,7 +30,7 @@ _HEADERS = {
 def candidates(table: Table) -> dict[str, list[str]]:
     """For each role, the columns that are headed as it usually is."""
     found: dict[str, list[str]] = {}
-    for role in ("source", "year", "item", "cost"):
+    for role in ("year", "source", "item", "cost"):
         free = [one for one in table.columns if not any(one in taken for taken in found.values())]
         ranks = [[one for one in free if re.fullmatch(words, _words(one))] for words in _HEADERS[role]]
         found[role] = (

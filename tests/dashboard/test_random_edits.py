@@ -31,6 +31,7 @@ from npvcore._dashboard.state import (
     replacing,
     scenarios,
     tree_edits,
+    unit_cost_edits,
 )
 from npvcore._dashboard.state.parameters import edits as parameter_edits
 from npvcore._dashboard.state.workspace import Workspace
@@ -315,6 +316,39 @@ def delete_a_branch(workspace, random):
         tree_edits.delete(workspace, int(random.choice(some)))
 
 
+def with_counts():
+    workspace = Workspace()
+    opening.open_demo(workspace, "hospital-stay")
+    ranges = [{"kind": "unit_cost", "name": "CT scan", "low": 1, "high": 1105}]
+    workspace.change(decision={"parameters": ranges}, scenarios={"Wide": {"valuation": {"price_year": 2023}}})
+    return workspace
+
+
+def any_unit_cost(workspace, random):
+    entries = workspace.settings.valuation.unit_costs
+    return entries[random.integers(len(entries))]
+
+
+def clear_and_retype_a_unit_cost(workspace, random):
+    entry = any_unit_cost(workspace, random)
+    for cost in (None, 200):
+        unit_cost_edits.set_items(workspace, {entry.item: {"cost": cost}})
+        if questions.pending(workspace):
+            questions.answer(workspace, None)
+    return lambda: unit_cost_edits.set_items(workspace, {entry.item: {"cost": entry.cost}})
+
+
+def leave_an_item_out(workspace, random):
+    item, before = any_unit_cost(workspace, random).item, workspace.settings.valuation.excluded_categories
+    unit_cost_edits.set_items(workspace, {item: {"left_out": item not in before}})
+    return lambda: unit_cost_edits.set_items(workspace, {item: {"left_out": item in before}})
+
+
+def paste_a_unit_cost(workspace, random):
+    entry = any_unit_cost(workspace, random)
+    unit_cost_edits.paste(workspace, f"{entry.item.upper()}\t{random.integers(2, 1000)}\t2022/23")
+
+
 RENAMES = (rename_a_node, rename_a_state, rename_an_item, rename_an_arm, replace_the_file, name_a_number)
 FOR_ANY = [rename_a_state, rename_an_item, delete_an_item, use_a_scenario]
 KINDS = {
@@ -337,6 +371,7 @@ KINDS |= {
     f"{kind} with formulas": (partial(with_formulas, start), [*edits, name_a_number, rename_a_parameter])
     for kind, (start, edits) in KINDS.items()
 }
+KINDS["counts"] = with_counts, [clear_and_retype_a_unit_cost, leave_an_item_out, paste_a_unit_cost]
 KINDS["tree"] = with_a_tree, [rename_a_node, add_a_branch, copy_an_arm, delete_a_branch]
 
 

@@ -14,6 +14,7 @@ from npvcore._dashboard.frame.shell import PAGES
 from npvcore._dashboard.state import opening, questions, unit_cost_edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
+from npvcore._errors import InputError
 from npvcore._settings.parsing import as_dict, parse
 
 PATIENTS = "id,from,to,start,stop\n" + "".join(
@@ -93,7 +94,26 @@ def test_every_page_leads_to_the_unit_costs_and_none_shows_a_stand_in():
     assert not any(app.dataframe[1].value["measured"].fillna(""))
 
 
-def test_a_list_is_asked_about_and_matched_by_name_or_by_hand():
+def test_the_first_step_is_answered_before_the_unit_costs_and_leads_to_them():
+    workspace = counted()
+    workspace.view[opening.FIRST_STEP] = {}
+    app = started(workspace).switch_page("pages/data.py").run()
+    next(button for button in app.button if button.label == "Next: the unit costs").click().run()
+    assert app.title[0].value == "Prices"
+    with pytest.raises(InputError, match="horizon"):
+        workspace.change(valuation={"horizon": 40})
+
+
+def test_the_price_year_is_asked_for_once():
+    workspace = counted()
+    unit_cost_edits.paste(workspace, "Ward night\t2000\nGP visit\t40")
+    for year, times in ((None, 1), (2024, 0)):
+        workspace.change(valuation={"price_year": year})
+        page = started(workspace).switch_page("pages/report.py").run()
+        assert [box.label for box in page.text_input].count("Price year") == times
+
+
+def test_a_list_is_asked_about_and_matched_by_name_or_by_hand(type_in):
     workspace = counted()
     unit_cost_edits.paste(workspace, "Service;Code;Price\ngp  VISIT;1;1.200\nNight on ward;2;2.400")
     questions.answer(workspace, "It is 1200")
@@ -104,7 +124,7 @@ def test_a_list_is_asked_about_and_matched_by_name_or_by_hand():
         scenarios={"Dear": {"valuation": {"unit_costs": [{"item": "Night on ward", "cost": 9}]}}},
         decision={"parameters": [{"kind": "unit_cost", "name": "Night on ward", "low": 1, "high": 3000}]},
     )
-    unit_cost_edits.match(workspace, unit_cost_edits.nearest(unit_cost_edits.unit_costs(workspace)))
+    type_in(workspace, UnitCostForm(workspace)._unused, {0: {"is_it": True}})
     assert cost(workspace) == pytest.approx(2400 + 1200 + 100)
     assert "Night on ward" not in str(as_dict(workspace.settings))
     assert workspace.settings.decision.parameters[0].name == "Ward night"
@@ -144,4 +164,4 @@ def test_a_file_of_other_items_keeps_the_unit_costs_or_names_their_loss():
     use(workspace)
     assert listed(workspace) == before and "Doctor" in workspace.waiting[0].text
     opening.open_demo(workspace, "kidney-model")
-    assert "unit cost" in workspace.notice
+    assert "the unit costs" in workspace.notice

@@ -51,6 +51,8 @@ def inputs_at(path: Path, value: Any) -> list[Input]:
         return [_of_a_parameter(path, value)]
     if isinstance(value, dict) and (len(path) == 1 or path == ("valuation", "arms")):
         return list(_of_a_table(path, value))
+    if path == ("valuation", "unit_costs"):  # There may be hundreds.
+        return [Input(name_of(path), value, tuple(_of_an_entry(path, entry) for entry in value))]
     if isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
         return [_of_an_entry(path, entry) for entry in value]
     if path == ("cohort", "arms"):  # An arm is missed only for what was its own.

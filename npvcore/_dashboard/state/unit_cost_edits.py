@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from npvcore._dashboard.state import questions
 from npvcore._dashboard.state.choices import lost_between
+from npvcore._dashboard.state.counted_items import rename_counted
 from npvcore._dashboard.state.parameters.cells import number_in
 from npvcore._dashboard.state.parameters.pasting import rows_in
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._data.files.cells import name_key
 from npvcore._data.files.delimited import header_position
 from npvcore._data.files.file import File
 from npvcore._data.files.numbers import usual_sign
@@ -30,9 +30,10 @@ from npvcore._guessing.unit_costs import (
     year_in,
 )
 from npvcore._settings.data import Data
-from npvcore._settings.parsing import as_dict, changed, parse
+from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.schema import Settings
 from npvcore._valuation.unit_costs import UnitCosts
+from npvcore._words import name_key
 
 Entry = dict[str, Any]
 _PASTED = "the pasted list"
@@ -64,16 +65,10 @@ def match(workspace: Workspace, items: Mapping[str, str]) -> None:
     """Give unit costs of no item the names of those items. Their ranges and scenarios follow."""
     if twice := [item for item, count in Counter(items.values()).items() if count > 1]:
         raise InputError(f"{listing(twice)} can have only one unit cost. Choose another item for the rest.")
-    names, taken = {name_key(old): new for old, new in items.items()}, set(map(name_key, items.values()))
-    entries, raw = _entries(workspace), as_dict(workspace.settings)
-    lost = [_in_words(entries[key]) for key in taken - names.keys() if "cost" in entries.get(key, {})]
-    raw["valuation"]["unit_costs"] = [one for key, one in entries.items() if key in names or key not in taken]
-    for part in (raw, *raw.get("scenarios", {}).values()):
-        for entry in part.get("valuation", {}).get("unit_costs", ()):
-            entry["item"] = names.get(name_key(entry["item"]), entry["item"])
-        for entry in (one for one in part.get("decision", {}).get("parameters", ()) if _item_of(one)):
-            entry["name"] = names.get(_item_of(entry), entry["name"])
-    _use(workspace, parse(raw), lost)
+    entries = _entries(workspace)
+    gone = [entries.pop(name_key(new), {}) for old, new in items.items() if name_key(new) != name_key(old)]
+    freed = changed(workspace.settings, valuation={"unit_costs": [*entries.values()]})
+    _use(workspace, rename_counted(freed, items), [_in_words(one) for one in gone if len(one) > 1])
 
 
 def remove_unused(workspace: Workspace) -> None:
@@ -103,7 +98,8 @@ def paste(workspace: Workspace, text: str) -> None:
     if len(rows[0] if rows else ()) < 2:
         raise InputError("Paste a row for each item, with its name and its unit cost in two columns.")
     header, body = rows[above], rows[above + 1 :]
-    if any(map(_is_number, header)) and not (body and candidates(_table(header, body, 0))["item"]):
+    figures = [year_in(cell) for cell in header[1:] if _is_number(cell)]
+    if figures and not (figures[1:] and all(figures) and body):  # Several years may head their costs.
         _, *columns = zip(*rows, strict=True)
         numbers = [at for at, cells in enumerate(columns, 1) if any(map(_is_number, cells))]
         years = [at for at in range(1, len(header)) if all(map(year_in, filter(None, columns[at - 1])))]
@@ -150,10 +146,12 @@ def _take(workspace: Workspace, table: Table, decimal: Any = None, **chosen: Any
         marks = {one.label: partial(again, decimal=one.changes["data", "decimal"]) for one in doubt.remedies}
         questions.ask(workspace, doubt.text, marks)
         return
-    _add(workspace, listed, currency_in(table, chosen.get("cost") or found["cost"][0]))
+    read = {role: columns[0] for role, columns in found.items() if columns} | chosen
+    unread = [one for one in table.columns if one not in read.values()]
+    _add(workspace, listed, currency_in(table, read["cost"]), unread)
 
 
-def _add(workspace: Workspace, listed: list[Entry], sign: str | None) -> None:
+def _add(workspace: Workspace, listed: list[Entry], sign: str | None, unread: list[str]) -> None:
     """A new cost keeps neither the year nor the source of the old."""
     costs, entries, valuation = unit_costs(workspace), _entries(workspace), workspace.settings.valuation
     new = {name_key(one["item"]): one for one in listed if "cost" in one}
@@ -165,6 +163,7 @@ def _add(workspace: Workspace, listed: list[Entry], sign: str | None) -> None:
         f"{len(new) - len(spare):,} of the list's {counted(len(new), 'unit cost')} matched an item by name."
     )
     said += f" Of no item: {listing(spare)}." * bool(spare)
+    said += f" Columns not read: {listing(unread)}." * bool(unread)
     keys: Entry = {"unit_costs": [*(entries | new).values()]}
     assert workspace.cohort is not None
     if sign and sign != usual_sign(valuation.currency):

@@ -1,11 +1,11 @@
 """Unit costs and an index are typed a cell at a time. Until they are complete, there are no results."""
 
 from npvcore._analysis.study import Study
-from npvcore._data.files.cells import name_key
 from npvcore._errors import InputError
 from npvcore._settings.parsing import changed
 from npvcore._settings.schema import Settings, UnitCost
 from npvcore._valuation.unit_costs import KEY, UnitCosts
+from npvcore._words import name_key
 
 _FLAT = {"price_year": 2000, "price_index": dict.fromkeys(map(str, range(1900, 2201)), 1)}
 

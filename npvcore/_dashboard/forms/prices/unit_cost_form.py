@@ -10,14 +10,12 @@ from npvcore._dashboard.state import unit_cost_edits as edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, grid, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._data.files.cells import name_key
 from npvcore._errors import InputError, counted, listing
 from npvcore._guessing.unit_costs import year_in
-from npvcore._words import in_digits
+from npvcore._words import in_digits, name_key
 
 _MOST_IN_SIGHT = 10
-_FINANCIAL = "A financial year such as 2022/23 counts as 2022, here and in the index."
-_EXAMPLE = "Item | Unit cost | Year | Source"
+_FINANCIAL = "A financial year such as 2022/23 always counts as 2022."
 
 
 def _typed_year(text: str) -> int | None:
@@ -39,7 +37,8 @@ class UnitCostForm:
         if not (count := self._costs.items):
             return
         st.subheader("Unit costs", anchor=False)
-        show.caption(f"The data count {counted(count, 'item')}. Type what one of each costs, or use a list.")
+        text = f"The data count {counted(count, 'item')}. Type what one of each costs, or use a list."
+        show.caption(f"{text} {self._workspace.settings.report.data_note}")
         with st.expander("Paste or upload a list of unit costs"):
             self._list()
         self._items()
@@ -77,8 +76,8 @@ class UnitCostForm:
             "source": grid.text("Source", help="The reports print it."),
             "left_out": grid.tick("Leave out", help="It then needs no unit cost. Its use is still shown."),
         }
-        rows = [row for row in rows if not is_cut or row["item"] in waiting]
-        grid.edit(f"unit costs:{is_cut}", rows, columns, self._save_items, height=_height(costs.items))
+        rows = [row for row in rows if is_cut and row["item"] in waiting] or rows
+        grid.edit(f"unit costs:{is_cut}", rows, columns, self._save_items)
 
     def _save_items(self, before: grid.Rows, after: grid.Rows) -> None:
         cells = {
@@ -95,26 +94,19 @@ class UnitCostForm:
                 "item": grid.text("Listed as", disabled=True),
                 "cost": grid.number("Unit cost", disabled=True),
                 "nearest": grid.text("Nearest item", disabled=True),
-                "match": grid.choice("It is the cost of", [*waiting, *costs.names], help="Choose its item."),
+                "is_it": grid.tick("It is that item"),
+                "match": grid.choice("Or choose its item", [*waiting, *costs.names]),
             }
             rows = [
                 {"item": one.item, "cost": one.cost, "nearest": nearest.get(one.item)} for one in costs.unused
             ]
 
-            def save(_: grid.Rows, after: grid.Rows) -> None:
-                edits.match(workspace, {row["item"]: row["match"] for row in after.values() if row["match"]})
+            grid.edit("unit costs of no item", rows, columns, self._save_matches, "item")
+            controls.button("Remove them all", edits.remove_unused, workspace)
 
-            grid.edit("unit costs of no item", rows, columns, save, "item", height=_height(len(rows)))
-            items = list(nearest.values())
-            sure = {
-                name: item for name, item in nearest.items() if item in waiting and items.count(item) == 1
-            }
-            with st.container(horizontal=True):
-                if sure:
-                    pairs = show.plain(listing((f"{name} is {item}" for name, item in sure.items()), 20))
-                    label = f"Match {len(sure)} to the nearest item"
-                    controls.button(label, edits.match, workspace, sure, help=pairs)
-                controls.button("Remove them all", edits.remove_unused, workspace)
+    def _save_matches(self, _: grid.Rows, after: grid.Rows) -> None:
+        items = {row["item"]: row["nearest"] if row["is_it"] else row["match"] for row in after.values()}
+        edits.match(self._workspace, {name: item for name, item in items.items() if item})
 
     def _list(self) -> None:
         left, right = st.columns(2, gap="large")
@@ -122,7 +114,9 @@ class UnitCostForm:
             left,
             controls.form("unit costs", lambda typed: edits.paste(self._workspace, typed["text"])) as form,
         ):
-            form.ask(st.text_area, "text", "Cells copied from a spreadsheet", placeholder=_EXAMPLE)
+            form.ask(
+                st.text_area, "text", "Cells copied from a spreadsheet", placeholder="Item | Unit cost | Year"
+            )
             form.button("Use this list", type="primary")
         with right:
             controls.uploader("Or a CSV file or a workbook", partial(edits.upload, self._workspace))
@@ -193,7 +187,3 @@ class UnitCostForm:
         if len(index) < len(rows):
             raise InputError("Each figure of the index needs a year of its own. Type or correct the years.")
         self._workspace.change(valuation={"price_index": index})
-
-
-def _height(rows: int) -> int | str:
-    return "content" if rows <= _MOST_IN_SIGHT else 400
