@@ -142,6 +142,7 @@ def test_a_unit_cost_becomes_a_parameter_and_loses_its_range_when_it_goes(main):
             "warnings",
             "still counts",
         ),
+        ({"unit_costs": [{"item": "Taxi", "cost": "p"}], "parameters": {"p": 9}}, "notes", "p is only in"),
         ({"excluded_categories": ["Scan"]}, "notes", "left out of the costs: Scan"),
         ({"excluded_categories": ["GP visit", "Dose"]}, "notes", "nothing changes with the price index"),
         (
