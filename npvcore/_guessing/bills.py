@@ -45,7 +45,7 @@ def holds_bills(table: Table) -> bool:
 def guess_ledger(plan: Plan, table: Table) -> None:
     found, counts = columns_of_bills(table), _counts_in(table)
     if plan.given(*_KEY, "quantity") == "":
-        found = guess_columns(table, LEDGER)
+        found, plan.settled = guess_columns(table, LEDGER), {*plan.settled, QUANTITY}
     for role in LEDGER.every:
         plan.propose(found.get(role, ""), *_KEY, role)
     chosen = plan.data.ledger_columns
@@ -119,7 +119,7 @@ def _amounts_in(table: Table, first: str | None) -> str:
 
 
 def _ask_whether_counts(plan: Plan, table: Table, cost: str, counts: dict[str, str]) -> None:
-    as_money = Remedy(f'"{cost}" is the whole amount of each row', {})
+    as_money = Remedy(f'"{cost}" is the whole amount of each row', {(*_KEY, "quantity"): ""})
     items = named_as(table, "item") + named_as(table, "category")
     if counts and (_sample(table, counts["quantity"]).known != 1).any():
         quantity, changes = counts["quantity"], _reading(counts)
@@ -127,11 +127,11 @@ def _ask_whether_counts(plan: Plan, table: Table, cost: str, counts: dict[str, s
         prices = [*named_as(table, "unit_cost"), cost][0]
         if (found := _prices_in(table, plan.data, counts, prices)) and not found[1]:
             priced = changes | {_UNIT_COSTS: found[0]}
-            answers.insert(1, Remedy(f'"{prices}" is the price of one unit', priced))
+            answers.insert(0, Remedy(f'"{prices}" is the price of one unit', priced))
         plan.ask(f'The bills have both "{cost}" and "{quantity}". Which is to count?', QUANTITY, answers)
     elif items and header_key(cost) == "amount" and _are_few(_sample(table, cost).known):
         as_counts = Remedy("A count of the item", _reading({"quantity": cost, "category": items[0]}))
-        plan.ask(f'Is "{cost}" a count or a sum of money?', QUANTITY, [as_counts, Remedy("Money", {})])
+        plan.ask(f'Is "{cost}" a count or a sum of money?', QUANTITY, [as_counts, as_money])
 
 
 def _are_few(values: Floats) -> bool:

@@ -17,8 +17,8 @@ _OF_USE = (
 )
 _NO_COUNT = (
     r"age|sex|vas|eq\w*|euroqol|scale|score|index|stage|grade|class|level|status|state|comorb\w*|barthel|"
-    r"charlson|ecog|nyha|mmse|phq|gad|hads|sf|bmi|weight|height|[sd]bp|\w*costs?|price|qalys?|util\w*|"
-    r"date|time|since|to|until|any|had|prior|prev\w*|history|cum\w*|id|type|site|satisf\w*|rating"
+    r"charlson|ecog|nyha|mmse|phq|gad|hads|sf|bmi|weight|height|[sd]bp|qalys?|util\w*|satisf\w*|rating|"
+    r"time|since|until|(day|week|month)s to|any|had|prior|prev\w*|cum\w*|id|type|site|practice|code"
 )
 _ABBREVIATIONS = ("gp", "icu", "itu", "hdu", "ed", "er", "ae", "a&e", "ct", "mri", "ecg", "ot", "op")
 
@@ -38,11 +38,12 @@ def counts_in(columns: Columns, taken: Collection[str]) -> list[Counted]:
     for column in columns.others(*taken):
         words, when = (parts_of(column.title), None) if columns.repeats else _split(column.title)
         stem = " ".join(words).lower()
-        is_named = bool(re.search(rf"\b({_OF_USE})\b", stem))
-        is_other = re.search(rf"\b({_NO_COUNT})\b", stem) or column.name.topic in ENDINGS
+        is_named, is_other = (bool(re.search(rf"\b({one})\b", stem)) for one in (_OF_USE, _NO_COUNT))
+        if (is_other and not is_named) or re.search("cost|price", stem) or column.name.topic in ENDINGS:
+            continue
         is_of_visits = columns.varies(column, 0 if is_named else 0.02) if columns.repeats else when
-        if words and is_of_visits and not is_other and _may_hold_counts(column, is_named):
-            found.append(Counted(column.title, _item(words), when, is_named))
+        if is_of_visits and _may_hold_counts(column, is_named):
+            found.append(Counted(column.title, _item(words), when, is_named and not is_other))
     later = {one.item.casefold(): one.item for one in found[::-1] if not one.when or one.when[0]}
     return [
         Counted(one.title, later[one.item.casefold()], one.when, one.is_named)

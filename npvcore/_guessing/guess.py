@@ -116,7 +116,7 @@ class Guess:
         try:
             sheets.guess_sheet(plan, study)
             columns = Columns(study.table(plan.data), plan.data)
-            sheets.refuse_counts_alone(plan, columns)
+            sheets.refuse_without_histories(plan, columns)
         except InputError as error:
             plan.questions += findings_of(error)
             return plan, study

@@ -44,7 +44,7 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
         for (source, target), count in transition_counts(histories).items()
         if target not in diagram.absorbing and source not in recurring
     )
-    is_death = all(map(is_death_alone, diagram.absorbing))
+    is_death, spent = all(map(is_death_alone, diagram.absorbing)), cohort.account.money_used
     return {
         "patients": counted(len(histories), "patient"),
         "arms": counted(len(cohort.arms), "arm"),
@@ -52,7 +52,7 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
         "moves": counted(transitions, "other event"),
         "follow-up": f"median follow-up {duration(median_follow_up(histories), 3)}",
         "sizes": f"arms of {listing(map(len, cohort.members))}" if len(cohort.arms) > 1 else "one arm",
-        "money": f"{money(cohort.account.money_used, currency)} of costs",
+        "money": f"{money(spent, currency)} of costs" if spent else "no sums of money",
         "items": f"{counted(histories.items, 'item')} counted",
         "scores": f"mean utility {histories.scores.value.mean():.2f}" if histories.scores else "no scores",
         "timing": f"{money(_first_month(cohort), currency)} of costs in the first month",

@@ -30,8 +30,8 @@ from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
 
-ALONE = "data.ledger"
-"""The setting of the refusal of counts with no histories."""
+ALONE = "data.file"
+"""The setting of the refusal of a table that comes with no histories."""
 
 
 def guess_sheet(plan: Plan, study: Study) -> None:
@@ -103,17 +103,22 @@ def _lists_unit_costs(table: Table) -> bool:
     return is_list_of_unit_costs(table.head(5000)) and not holds_bills(table)
 
 
-def refuse_counts_alone(plan: Plan, columns: Columns) -> None:
-    table = columns.table
-    found = columns_of_bills(table)
-    is_of_counts = found.get("quantity") and holds_bills(table) and not plan.is_given("data", "layout")
-    if is_of_counts and not _holds_histories(table):
+def refuse_without_histories(plan: Plan, columns: Columns) -> None:
+    """Counts, or a list of unit costs, would be offered as so many deaths."""
+    table, found = columns.table, columns_of_bills(columns.table)
+    if found.get("quantity") and holds_bills(table) and not _holds_histories(table):
+        what = f'counts what patients used ("{found["quantity"]}" of each "{found["category"]}")'
+        how = "add this table as their bills"
+    elif columns.id is None and _lists_unit_costs(table):
+        what, how = "lists unit costs", "give this list with the prices"
+    else:
+        return
+    if not plan.is_given("data", "layout"):
         text = (
-            f'The table counts what patients used ("{found["quantity"]}" of each "{found["category"]}"), '
-            "and does not say how long each was followed or who died. Open the patients' histories first and "
-            "add this table as their bills, or put both in one workbook."
+            f"The table {what}, and does not say how long patients were followed or who died. Open their "
+            f"histories first and {how}, or put both in one workbook."
         )
-        raise refusal(Finding(text, setting=ALONE, in_keys=f"In an analysis file it is {ALONE}."))
+        raise refusal(Finding(text, setting=ALONE))
 
 
 def guess_scores(plan: Plan, study: Study, columns: Columns) -> None:

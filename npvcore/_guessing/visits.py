@@ -115,7 +115,8 @@ def _ask_about_counts(plan: Plan, columns: Columns) -> None:
     has_costs = bool(data.columns.get("cost")) or any(visit.cost for visit in data.visits)
     taken = [*_in_use(data), *chain.from_iterable(answers_in(columns).values())]
     taken += [title for title in columns.table.columns if re.fullmatch(_LABELS, header_key(title))]
-    found = [one for one in counts_in(columns, taken) if one.is_named == has_costs]
+    is_held_back = has_costs or (not columns.repeats and bool(totals_of_cost(columns)))
+    found = [one for one in counts_in(columns, taken) if (is_held_back if one.is_named else not has_costs)]
     if not found or not (columns.repeats or data.visits):
         return
     unit, named = data.time_unit or "months", _named(columns)
@@ -138,7 +139,7 @@ def _ask_about_counts(plan: Plan, columns: Columns) -> None:
     for item in items[:6] if items[1:] else ():
         answers.append(Remedy(f'"{item}" is one', counting([one for one in found if one.item == item])))
     text = f"Are these counts of something that is to be given a unit cost: {listing(items, 12)}?"
-    plan.ask(text + " The costs in the file may include them already." * has_costs, "data.use", answers)
+    plan.ask(text + " The costs in the file may include them already." * is_held_back, "data.use", answers)
 
 
 def _guess_rows(plan: Plan, columns: Columns) -> None:

@@ -10,10 +10,9 @@ from npvcore._dashboard.forms.data.drafting import edit
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls, show
 from npvcore._data.files.table import Table
-from npvcore._data.layouts.roles import LEDGER
-from npvcore._data.layouts.synonyms import guess_columns
 from npvcore._errors import Path
 from npvcore._guessing.arms import COMBINED_ARM
+from npvcore._guessing.bills import columns_of_bills
 from npvcore._guessing.totals import ALL_COSTS
 
 _COST = {"wide": "total_cost", "sojourns": "sojourn_cost", "intervals": "sojourn_cost"}
@@ -58,7 +57,7 @@ def _with_sheets(draft: Draft, sheets: list[str]) -> Draft:
 def _with_bills(draft: Draft, sheets: list[str]) -> Draft:
     study, data = draft.study, draft.reading.data
     tables = {name: study.read(study.ledger or study.data, name, data.encoding) for name in sheets}
-    columns = {name: guess_columns(table, LEDGER) for name, table in tables.items()}
+    columns = {name: columns_of_bills(table) for name, table in tables.items()}
     columns |= {entry.sheet: entry.columns for entry in data.more_bills}
     more = [{"sheet": name, "columns": columns[name]} for name in sheets]
     return draft.with_data(more_bills=more, ledger_sheet=data.ledger_sheet)
