@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
 from npvcore._data.layouts.vocabulary import ENDINGS
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.schedule import When, parts_of, when_in
@@ -41,7 +43,7 @@ def counts_in(columns: Columns, taken: Collection[str]) -> list[Counted]:
         is_named, is_other = (bool(re.search(rf"\b({one})\b", stem)) for one in (_OF_USE, _NO_COUNT))
         if (is_other and not is_named) or re.search("cost|price", stem) or column.name.topic in ENDINGS:
             continue
-        is_of_visits = columns.varies(column, 0 if is_named else 0.02) if columns.repeats else when
+        is_of_visits = _changes(column, columns) if columns.repeats else when
         if is_of_visits and _may_hold_counts(column, is_named):
             found.append(Counted(column.title, _item(words), when, is_named and not is_other))
     later = {one.item.casefold(): one.item for one in found[::-1] if not one.when or one.when[0]}
@@ -50,6 +52,12 @@ def counts_in(columns: Columns, taken: Collection[str]) -> list[Counted]:
         for one in found
         if one.item.casefold() in later
     ]
+
+
+def _changes(column: Column, columns: Columns) -> bool:
+    """Between a patient's rows, if only from a blank."""
+    pairs = np.unique(columns.patient * (column.codes.max() + 1) + column.codes)
+    return bool(len(pairs) > columns.patient.max() + 1)
 
 
 def _split(title: str) -> tuple[list[str], When | None]:

@@ -1,5 +1,7 @@
 """The guess of counts, answers to EQ-5D and unit costs, and what the readers say of faulty ones."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -131,17 +133,17 @@ def test_visits_give_one_result_however_they_are_written(form):
 
 
 @pytest.mark.parametrize(
-    ("frame", "label", "items"),
+    ("frame", "labels", "items"),
     [
-        (FORMS["short"].assign(dressings_12=[0, 4]), "No", {"GP visits", "Nights"}),
-        (FORMS["short"].assign(dressings_12=[0, 4]), "Yes", {"GP visits", "Nights", "Dressings"}),
-        (VISITS.assign(dressings=[0, 1, 0, 4]), "Yes", {"GP visits", "Nights", "Dressings"}),
-        (FORMS["short"].assign(cost_12=[80, 1840]), "No", set()),
-        (FORMS["short"].assign(cost_12=[80, 40]), '"Nights"', {"Nights"}),
+        (FORMS["short"].assign(dressings_12=[0, 4]), ["No"], {"GP visits", "Nights"}),
+        (FORMS["short"].assign(dressings_12=[0, 4]), ["Yes"], {"GP visits", "Nights", "Dressings"}),
+        (VISITS.assign(dressings=[0, 1, 0, 4]), ["Yes"], {"GP visits", "Nights", "Dressings"}),
+        (FORMS["short"].assign(cost_12=[80, 1840]), ["No"], set()),
+        (FORMS["short"].assign(cost_12=[80, 40]), ['"Nights"', "No"], {"Nights"}),
     ],
 )
-def test_whole_numbers_that_may_be_no_items_are_asked_about(frame, label, items):
-    data = answered(frame, label, "UK, 3", unit="months").settings["data"]
+def test_whole_numbers_that_may_be_no_items_are_asked_about(frame, labels, items):
+    data = answered(frame, *labels, "UK, 3", unit="months").settings["data"]
     assert set(data.get("visits", [data])[-1].get("use", ())) == items
 
 
@@ -186,8 +188,10 @@ def test_a_faulty_count_gets_its_row_cause_and_remedy(column, value, words):
 def test_a_faulty_level_is_still_recognised_and_gets_its_row(form, level):
     column = {"short": "pd_12", "rows": "pd", "profiles": "eq5d"}[form]
     frame = with_cell(FORMS[form], column, 11101 + 10 * level if form == "profiles" else level)
-    with pytest.raises(npvcore.InputError, match=r"of EQ-5D.*\(row 3; patient \d\). Levels run from 1"):
-        npvcore.analyse(frame, **npvcore.guess(frame, time_unit="months").settings)
+    guess = npvcore.guess(frame, time_unit="months")
+    if "value set" in guess.question:
+        guess = npvcore.guess(frame, time_unit="months", answers=[0])
+    assert re.search(r"of EQ-5D.*\(row 3; patient \d\). Levels run from 1", guess.question)
 
 
 def test_a_bill_in_a_year_with_no_index_gets_its_row():

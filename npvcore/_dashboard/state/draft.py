@@ -23,7 +23,7 @@ from npvcore._errors import Finding, InputError, Path, Remedy
 from npvcore._guessing.guess import Guess
 from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import completed
-from npvcore._guessing.sheets import guess_bills, guess_scores, with_guessed
+from npvcore._guessing.sheets import ALONE, guess_bills, guess_scores, with_guessed
 from npvcore._guessing.trial import with_ways_out
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.editing import map_arms, rename_state
@@ -257,7 +257,8 @@ class Draft:
         return None if first.patients else (first, outcomes(self.guess, first))
 
     def refusals(self, error: InputError) -> list[Finding]:
-        return with_ways_out(error, self._settings(), self.study)
+        alone = [one for one in self.guess.questions if one.setting == ALONE] if self.guess else []
+        return alone or with_ways_out(error, self._settings(), self.study)
 
     def cohort(self) -> Cohort:
         return self.study.cohort(self._settings())

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Ints, max_by
 from npvcore._data.files.dates import as_date
 from npvcore._data.files.table import Table
 from npvcore._errors import Remedy
@@ -42,6 +42,14 @@ def placeholder(values: Floats, is_date: bool) -> float | None:
     if re.fullmatch(r"-(1|9+)", f"{lowest:.12g}") and (values == lowest).sum() == (values < 0).sum() > 1:
         return float(lowest)
     return None
+
+
+def among_counts(counts: Floats, item: Ints) -> list[float]:
+    """The codes such as 99 that stand far above the other counts of their item."""
+    if not (is_code := np.isin(counts, (88, 99, 888, 997, 998, 999, 8888, 9999, 99999))).any():
+        return []
+    most = max_by(item[~is_code], counts[~is_code], item.max() + 1)
+    return list(np.unique(counts[is_code & (counts > 1.5 * most[item])]).tolist())
 
 
 def as_written(table: Table, column: str, values: Floats, code: float) -> Cell:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow.compute as pc
 
-from npvcore._data.files.placeholders import placeholder
+from npvcore._data.files.placeholders import among_counts, placeholder
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.time_doubts import on_codes
 from npvcore._data.layouts.roles import LAYOUTS
@@ -34,13 +34,17 @@ def about_money(source: Source, stays: RawStays, bills: list[RawBills]) -> Itera
     places += [
         (some.cells, some.columns["cost"], some.amount)
         for some in bills
-        if "cost_stop" not in source.columns or some.columns["cost"] != source.columns["total_cost"]
+        if not some.is_counted
+        and ("cost_stop" not in source.columns or some.columns["cost"] != source.columns["total_cost"])
     ]
-    of_counts = {some.columns["cost"] for some in bills if some.is_counted}
+    for some in bills:
+        if some.is_counted and some.category and (codes := among_counts(some.amount, some.category.codes)):
+            column = some.columns["cost"]
+            yield from on_codes(some.cells, column, column in data.blank_codes, codes)
     for cells, column, amounts in places:
         if amounts is not None and placeholder(amounts, is_date=False) is not None:
             yield from on_codes(cells, column, column in data.blank_codes)
-        if column not in of_counts and (multiple := multiple_in(column)) and data.cost_multiplier is None:
+        if (multiple := multiple_in(column)) and data.cost_multiplier is None:
             answers = {
                 f"Multiply every cost in the data by {multiple:,}": multiple,
                 "They are right as they stand": 1,

@@ -1,6 +1,6 @@
 """Signs that times were read in the wrong unit, or that some are codes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -83,17 +83,18 @@ def _as_either(column: str, *units: str | None) -> tuple[Remedy, ...]:
     return tuple(Remedy(f'Read "{column}" as {unit}', {("data", "units", column): unit}) for unit in units)
 
 
-def on_codes(cells: Cells, column: str, is_settled: bool) -> Iterator[Finding]:
+def on_codes(cells: Cells, column: str, is_settled: bool, codes: Sequence[float] = ()) -> Iterator[Finding]:
     with suppress(InputError):
         is_date = cells.holds_dates(column)
         values = cells.dates([column])[0] if is_date else cells.try_numbers(column)[0]
-        if not is_settled and (code := placeholder(values, is_date)) is not None:
-            written = as_written(cells.table, column, values, code)
+        codes = codes or [code for code in [placeholder(values, is_date)] if code is not None]
+        if codes and not is_settled:
+            written = [as_written(cells.table, column, values, code) for code in codes]
             finding = cells.finding(
-                column, values == code, "looks like a code for no value", "It is read as it stands."
+                column, np.isin(values, codes), "looks like a code for no value", "It is read as it stands."
             )
             is_real = Remedy("It is a real value", {("data", "blank_codes", column): []})
-            remedies = (as_blank(column, [written]), is_real)
+            remedies = (as_blank(column, written), is_real)
             yield Finding(finding.text, remedies, f"data.blank_codes.{column}", "question")
 
 
