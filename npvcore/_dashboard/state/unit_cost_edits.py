@@ -163,6 +163,8 @@ def _add(workspace: Workspace, listed: list[Entry], sign: str | None, unread: li
         f"{len(new) - len(spare):,} of the list's {counted(len(new), 'unit cost')} matched an item by name."
     )
     said += f" Of no item: {listing(spare)}." * bool(spare)
+    left_out = [name for name in valuation.excluded_categories if name_key(name) in new]
+    said += f" Still left out: {listing(left_out)}." * bool(left_out)
     said += f" Columns not read: {listing(unread)}." * bool(unread)
     keys: Entry = {"unit_costs": [*(entries | new).values()]}
     assert workspace.cohort is not None
