@@ -9,13 +9,13 @@ A *kind* of cost is all of it (0), or one category (from 1 on). Tables have the 
 
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
 from npvcore._arrays import (
     Floats,
+    Ints,
     divide,
     interval_sums,
     running_total,
@@ -59,9 +59,9 @@ class CoveredCosts:
         self._of_transitions = self._by_kind(histories.lumps.take(histories.lumps.of_transition))
 
     def _by_kind(self, costs: Costs) -> list[Costs]:
-        order = stable_order(costs.category)
-        bounds = np.searchsorted(costs.category[order], self.kinds)
-        return [costs, *(costs.take(order[lo:hi]) for lo, hi in pairwise(bounds))]
+        order: Ints = stable_order(costs.category)
+        ends: Ints = np.searchsorted(costs.category[order], self.kinds[1:])
+        return [costs] + [costs.take(rows) for rows in np.split(order, ends)[:-1]]
 
     @cached_property
     def transition_lumps(self) -> Lumps:

@@ -152,7 +152,7 @@ class Borrowed:
             stays.state, histories.times[stays.hi] - histories.times[stays.lo], len(diagram.states)
         )
         moves = np.bincount(stays.arrow + 1, minlength=len(diagram.arrows) + 1)[1:]
-        return divide(amounts, np.append(years, moves)[:, None])
+        return divide(amounts, np.append(years, 1.0 * moves)[:, None])
 
     def _uneven_weights(self, horizons: Floats, rates: Rates, has_ended: Mask) -> dict[int, Floats]:
         """By place, what 1 in each step is worth by each horizon (horizons, 2 × steps).
