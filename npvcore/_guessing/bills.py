@@ -46,6 +46,10 @@ def guess_ledger(plan: Plan, table: Table) -> None:
     found, counts = columns_of_bills(table), _counts_in(table)
     if plan.given(*_KEY, "quantity") == "":
         found, plan.settled = guess_columns(table, LEDGER), {*plan.settled, QUANTITY}
+    elif not (found.get("cost") or counts):  # The reader then asks for the item, and not for a cost.
+        found["quantity"] = next(
+            (one for one in named_as(table, "quantity") if one not in found.values()), ""
+        )
     for role in LEDGER.every:
         plan.propose(found.get(role, ""), *_KEY, role)
     chosen = plan.data.ledger_columns

@@ -129,10 +129,10 @@ def guess_scores(plan: Plan, study: Study, columns: Columns) -> None:
         plan.choose("Several sheets look like scores, and one can be read. Which?", path, found[:8])
     with suppress(InputError):  # The trial of the reading reports it.
         if table := study.scores_table(plan.data):
-            found, own = guess_columns(table, SCORES), Columns(table, Data())
+            roles, own = guess_columns(table, SCORES), Columns(table, Data())
             for role in ("id", "time"):
-                plan.propose(found.get(role, ""), "data", "scores_columns", role)
-            guess_score(plan, own, found.get("utility", ""), "scores_columns")
+                plan.propose(roles.get(role, ""), "data", "scores_columns", role)
+            guess_score(plan, own, roles.get("utility", ""), "scores_columns")
             time = plan.data.scores_columns["time"]
             if counts := [one.title for one in counts_in(own, [time]) if one.is_named]:
                 plan.tell(

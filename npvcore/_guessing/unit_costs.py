@@ -87,6 +87,8 @@ def unit_costs_in(table: Table, data: Data, chosen: Mapping[str, str] | None = N
         keys = {"cost": None if math.isnan(costs[at]) else float(costs[at]), "year": years[at]}
         if keys["cost"] is None and not (name and sources[at]):  # A heading within the list.
             continue
+        if re.fullmatch(r"(?i)(grand |sub-?)?totals?:?", name):
+            continue
         entry = {"item": clean_name(name), **keys, "source": sources[at]}
         first = entries.setdefault(name_key(name), entry)
         if any(first[key] != keys[key] for key in keys):

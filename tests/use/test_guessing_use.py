@@ -71,7 +71,8 @@ def wide(name):
 
 def test_a_workbook_gives_counts_answers_and_unit_costs(workbook):
     scores = pd.DataFrame({"id": [1, 2, 3], "time": 0.5, "EQ-5D": 21111, "EQ-VAS": 70})
-    file = workbook(Costs=COSTS, Use=USE, Patients=PATIENTS, Answers=scores)
+    costs = pd.concat([COSTS, COSTS[:1].assign(Item="Total")])
+    file = workbook(Costs=costs, Use=USE, Patients=PATIENTS, Answers=scores)
     open_guess = npvcore.guess(file, time_unit="years")
     assert "value set" in open_guess.question
     assert "value_set" not in open_guess.settings["valuation"]
@@ -80,6 +81,7 @@ def test_a_workbook_gives_counts_answers_and_unit_costs(workbook):
     assert found["npv"]["estimate"] == pytest.approx(MEAN)
     assert found["qaly"]["estimate"] == pytest.approx((1 - 0.081 - 0.069) * 5 / 3)
     assert (valuation["currency"], valuation["price_year"]) == ("£", 2022)
+    assert len(valuation["unit_costs"]) == 2
 
 
 def test_a_sheet_with_an_index_brings_unit_costs_to_its_last_year(workbook):
