@@ -42,8 +42,9 @@ def guess_settings(options: argparse.Namespace) -> int:
             lines += [f"  {number}. {answer.label} ({outcome})", f"      {answer.keys or 'no change'}"]
     if any(question.remedies for question, _ in proposal.questions):
         example = ",".join(map(str, [*options.answers, 2]))
+        but = " but the value set's" * (settings.data.has_answers and not settings.valuation.value_set)
         lines.append(
-            f"The analysis file has the first answer to each question. Choose as in --answers {example}."
+            f"The analysis file has the first answer to each question{but}. Choose as in --answers {example}."
         )
     said = understanding(proposal.cohort, settings) if proposal.cohort else []
     asked = [question for question, _ in proposal.questions]
