@@ -97,7 +97,7 @@ def test_a_missed_cost_between_two_visits_is_never_silently_zero():
 @pytest.mark.parametrize(
     ("frame", "data", "words"),
     [
-        (WIDE.assign(u12=0.5), DATA | {"visits": VISITS}, "after the patient's death"),
+        (WIDE.assign(u12=[0.4, 0.5, None, 0.6]), DATA | {"visits": VISITS}, "after the patient's death"),
         (pd.concat([WIDE, WIDE[:1].assign(c6=1)]), DATA | {"visits": VISITS}, "more than once"),
         (pd.concat([long(), long()[:1].assign(cost=1)]), DATA, "two visits at one time"),
         (WIDE, DATA, "a list of the visits"),
