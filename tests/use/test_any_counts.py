@@ -8,6 +8,7 @@ import pytest
 from helpers import PRICES, analyse, assert_same, progressive_trial
 
 from npvcore._data.eq5d.value_sets import VALUE_SETS
+from npvcore._models.records.routes import repriced
 from npvcore._reporting.result_json import figures_json
 
 SEEDS = range(int(os.environ.get("NPVCORE_COHORTS", 16)))
@@ -149,6 +150,32 @@ def test_another_unit_cost_needs_no_new_estimate(seed):
     moved = [entry | {"cost": 0} if entry["item"] == "Night" else entry for entry in UNIT_COSTS]
     want = from_counts(stays, counts, settings, own | {"unit_costs": moved})._analysis.outcomes
     assert inputs.evaluate(values)[0, :, 0] == pytest.approx([arm.estimate[0] for arm in want], rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:8])
+def test_with_too_many_items_to_keep_apart_by_stream_the_results_are_the_same(seed, monkeypatch):
+    drawn = without_models_of_cost(seed)
+    drawn[2]["data"].pop("accrual", None)
+    kept_apart = from_counts(*drawn)
+    monkeypatch.setattr(repriced, "_MOST_PAIRS", 0)
+    as_money = from_counts(*drawn)
+    assert kept_apart._analysis.records.pricing.counts and not as_money._analysis.records.pricing.counts
+    assert_same(figures(kept_apart), figures(as_money), rel=1e-6)
+
+
+def test_a_new_unit_cost_or_perspective_keeps_the_bootstrap():
+    stays, counts, _, own = drawn(0)
+    settings, done = {"data": {}, "inference": {"bootstrap": 20}} | LIFETIME, []
+    changes = {
+        "unit_costs": [UNIT_COSTS[0] | {"cost": 90}, *UNIT_COSTS[1:]],
+        "excluded_categories": ["Night"],
+    }
+    got = from_counts(stays, counts, settings, own).revised(
+        progress=lambda *step: done.append(step), **changes
+    )
+    assert not done
+    assert_same(figures(got), figures(from_counts(stays, counts, settings, own | changes)))
+    assert got.revised(progress=lambda *step: done.append(step), discount_rate=0.05) and done
 
 
 @pytest.mark.parametrize("left_out", [[], ["Dose"]])

@@ -1,5 +1,6 @@
 """Counts of items as money: each category of cost, multiplied by what one of it is worth."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -45,27 +46,52 @@ def _as_totals(entries: Entries | None, worth: Floats) -> tuple[Entries | None, 
     return replace(parts.take(first), amount=amount, stand_in=stand_in), place
 
 
-def amounts_by_stream(histories: Histories) -> Floats:
-    """Shape (arms, streams, categories), over all of follow-up: at the start, by state, and by arrow."""
-    stays, accruals, lumps, initial = (
-        histories.stays,
-        histories.accruals,
-        histories.lumps,
-        histories.initial_costs,
-    )
-    states, arm = len(histories.diagram.states), histories.patients.arm
-    shape = (len(histories.arms), 1 + states + len(histories.diagram.arrows), len(histories.categories) or 1)
-    of_lump = np.where(lumps.of_transition, states + stays.arrow[lumps.stay], stays.state[lumps.stay])
+def _each_cost(histories: Histories) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:
+    """Of the initial costs, the accruals and the lumps: the patient, the stream, the category and the amount.
+
+    The streams are the start, each state and each arrow.
+    """
+    stays, initial, states = histories.stays, histories.initial_costs, len(histories.diagram.states)
+    yield initial.patient, 0 * initial.patient, initial.category, initial.amount
+    accruals, lumps = histories.accruals, histories.lumps
     accrued = accruals.rate * (histories.times[accruals.hi] - histories.times[accruals.lo])
+    yield stays.patient[accruals.stay], 1 + stays.state[accruals.stay], accruals.category, accrued
+    stream = np.where(lumps.of_transition, states + stays.arrow[lumps.stay], stays.state[lumps.stay])
+    yield stays.patient[lumps.stay], 1 + stream, lumps.category, lumps.amount
+
+
+def amounts_by_stream(histories: Histories) -> Floats:
+    """Shape (arms, streams, categories), over all of follow-up."""
+    diagram = histories.diagram
+    shape = (
+        len(histories.arms),
+        1 + len(diagram.states) + len(diagram.arrows),
+        len(histories.categories) or 1,
+    )
     found = np.zeros(shape)
-    for patient, stream, category, amount in (
-        (initial.patient, 0, initial.category, initial.amount),
-        (stays.patient[accruals.stay], 1 + stays.state[accruals.stay], accruals.category, accrued),
-        (stays.patient[lumps.stay], 1 + of_lump, lumps.category, lumps.amount),
-    ):
-        place = (arm[patient] * shape[1] + stream) * shape[2] + category
+    for patient, stream, category, amount in _each_cost(histories):
+        place = (histories.patients.arm[patient] * shape[1] + stream) * shape[2] + category
         found += sum_by(place, amount, found.size).reshape(shape)
     return found
+
+
+def split_by_stream(histories: Histories, most: int) -> tuple[Histories, Ints, Ints] | None:
+    """With a category for each one in each stream that has it, unless that makes over ``most``.
+
+    Also the stream and the former category of each.
+    """
+    if (count := len(histories.categories)) > most:
+        return None
+    keys = [stream * count + category for _, stream, category, _ in _each_cost(histories)]
+    pairs = np.flatnonzero(np.bincount(np.concatenate(keys)))
+    if not 0 < len(pairs) <= most:
+        return None
+    costs: dict[str, Any] = {
+        name: replace(getattr(histories, name), category=np.searchsorted(pairs, key))
+        for name, key in zip(("initial_costs", "accruals", "lumps"), keys, strict=True)
+    }
+    stream, category = np.divmod(pairs, count)
+    return replace(histories, categories=tuple(map(str, pairs)), items=0, **costs), stream, category
 
 
 def shares_using(histories: Histories) -> Floats:

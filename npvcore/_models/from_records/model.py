@@ -1,6 +1,7 @@
 """The decision model of a cohort: the routes behind the interface."""
 
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from npvcore._models.from_records.description import RecordsDescription
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.warnings import fit_warnings
 from npvcore._models.records.resampling import Resampled, resample
+from npvcore._models.records.routes.repriced import RepricedRoute
 from npvcore._models.records.routes.route import Route
 from npvcore._models.records.settings_remarks import settings_notes
 from npvcore._models.span import Span
@@ -90,7 +92,9 @@ class RecordsModel:
 
     def resampled(self, wait: bool, progress: Progress | None) -> "RecordsModel":
         settings, records, span = self._settings, self.records, self.span
-        inference, rates, kept = settings.inference, self._rates, records.cohort.memo
+        inference, rates, priced = settings.inference, self._rates, self._priced
+        route = priced.counts if isinstance(priced, RepricedRoute) else priced
+        kept = route.cohort.memo
         chosen = settings.output.times
         times = (span.times(chosen), span.table_times(chosen), span.band_times)
         key = (
@@ -106,11 +110,13 @@ class RecordsModel:
         )
         if not (wait or key in kept):
             return self
+        found = kept.get(key, lambda: resample(route, span.horizons, rates, times, inference, progress))
         model = copy(self)
-        model._bootstrap = found = kept.get(
-            key, lambda: resample(self._priced, span.horizons, rates, times, inference, progress)
-        )
-        model.replicates = len(found.quantities)
+        model._bootstrap, model.replicates = found, len(found.quantities)
+        if isinstance(priced, RepricedRoute):
+            model._bootstrap = priced.memo.get(
+                key, lambda: replace(found, quantities=found.quantities @ priced.matrix.T)
+            )
         return model
 
     def known_until(self, start: Start | None = None) -> Floats:

@@ -10,6 +10,7 @@ from npvcore._data.life_tables.files import LifeTables
 from npvcore._errors import Finding, Path, Remedy, refusal
 from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._estimation.regression.models import EventModels
+from npvcore._models.extrapolation.carried import MeanCosts
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
 from npvcore._models.extrapolation.recommended import Recommendation
@@ -19,7 +20,6 @@ from npvcore._models.projection.grid import ProjectionGrid
 from npvcore._models.records.measured import StateUtilities, terms_of_scores
 from npvcore._models.records.pricing import Pricing
 from npvcore._models.records.routes.choice import route_at, route_for
-from npvcore._models.records.routes.priced import priced
 from npvcore._models.records.routes.regression import fitted_events
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Model, Settings
@@ -45,18 +45,20 @@ class Records:
         self.pricing, self.cohort, self.histories = pricing, pricing.cohort, pricing.cohort.histories
         self.general, self.lifetime, self.life_tables = general, lifetime, life_tables
         self._model = model.alone
+        self._estimated = pricing.counts.cohort if pricing.counts else self.cohort
         self.extrapolated: LifetimeRoute | None = None
         if lifetime is None or horizon is None or horizon <= lifetime.start + tolerance(horizon):
-            route, horizon = route_for(self.cohort, model, horizon)
+            route, horizon = route_for(self._estimated, model, horizon)
         else:
             route = self.extrapolated = self._past_the_data(lifetime, horizon)
         self.horizon = horizon
         self.data_horizon = lifetime.data_end if lifetime and self.extrapolated else horizon
         """How far the models and the checks of the data look."""
         self.route: Route = route
-        self.priced = priced(route, pricing.layout, pricing.measured, self.data_horizon)
+        """Its costs may be bare counts."""
+        self.priced = pricing.applied_to(route, self.data_horizon)
         """The route with all the quantities of the layout. Only the models may use either."""
-        self.weighting, self.profile, self.memo = route.weighting, route.profile, route.memo
+        self.weighting, self.profile, self.memo = route.weighting, route.profile, self.priced.memo
         self.patients = route.patients
         """Those of the cohort that the results rest on."""
         self.regression = route.models
@@ -65,6 +67,10 @@ class Records:
         self.allows_for = list(dict.fromkeys([*route.adjusts_for, *route.weighting.balanced]))
         """The covariates that are held equal in all arms: by the regressions, and by those or the weights."""
         self.carried_costs = self.extrapolated.mean_costs if self.extrapolated else None
+        if lifetime and self.extrapolated and pricing.counts:
+            self.carried_costs = self.memo.get(
+                "carried", lambda: MeanCosts(self.cohort, lifetime, self._model)
+            )
 
     @property
     def projection_grid(self) -> ProjectionGrid | None:
@@ -110,7 +116,7 @@ class Records:
 
     def aalen_johansen(self) -> list[Fit]:
         """Who is observed when in each arm, with the weights of the analysis, whichever route that takes."""
-        return route_at(self.cohort, self._by("nonparametric"), self.data_horizon).aalen_johansen
+        return route_at(self._estimated, self._by("nonparametric"), self.data_horizon).aalen_johansen
 
     def regressions(self) -> Route:
         """The regression route, whichever the analysis takes."""
@@ -124,7 +130,7 @@ class Records:
 
     def _past_the_data(self, lifetime: Lifetime, horizon: float) -> LifetimeRoute:
         seen = lifetime.data_end
-        data = route_at(self.cohort, self._model, seen)
+        data = route_at(self._estimated, self._model, seen)
         if lifetime.start > (max_horizon := float(data.max_horizon.min())) + tolerance(seen):
             text = (
                 f"The curves are to take over at {duration(seen, 3)}, but from this start the data support "
@@ -134,7 +140,7 @@ class Records:
             remedy = Remedy.setting(label, "extrapolation.start", float(f"{max_horizon / 2:.2g}"))
             raise refusal(Finding(text, (remedy,), "extrapolation.start"))
         if lifetime.start > 0:
-            route_for(self.cohort, self._model, seen)
+            route_for(self._estimated, self._model, seen)
         windows = tuple(window for window in self.pricing.layout.windows if window.on_state_clock)
         end = next(end for end in _ENDS if end >= max(horizon, 2 * seen) or end == _ENDS[-1])
         # No cost bears on where patients are. But regression would fit its cost models to the bare counts.

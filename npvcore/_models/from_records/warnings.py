@@ -27,7 +27,8 @@ def fit_warnings(
     if span.curves_from != 0:
         state = None if settings.model.landmark else route.start.state
         yield from about(
-            "extrapolation", map(Finding, cohort.support_warnings(span.data_horizon, is_extrapolated, state))
+            "extrapolation",
+            map(Finding, route.cohort.support_warnings(span.data_horizon, is_extrapolated, state)),
         )
     if not is_extrapolated:
         yield from _on_unseen_transitions(records, span.horizon)
@@ -43,7 +44,9 @@ def fit_warnings(
         if records.lifetime.settings.waning and len(cohort.arms) + len(settings.outside_arms) == 1:
             text = "Nothing can wane, since there is one arm."
             yield Finding(text, (Remedy.setting("Remove the waning", "extrapolation.waning", None),))
-        observed = route.quantities(np.array([span.horizon]), rates)[:, 0, cohort.layout.transition_cost]
+        observed = records.priced.quantities(np.array([span.horizon]), rates)[
+            :, 0, cohort.layout.transition_cost
+        ]
         typed = [prices.of_each_transition for prices in records.pricing.prices()]
         yield from about("valuation", on_added_arrows(records.lifetime, np.any([*typed, *observed], axis=0)))
     yield from settings_warnings(cohort, settings)

@@ -51,9 +51,6 @@ class Cohort:
         if not len(histories.stays):
             text = "Every history ends at the time it starts. Check the columns chosen for the times."
             raise InputError(text)
-        self.by_arm = [
-            AalenJohansen(histories.select(histories.patients.arm == arm)) for arm in range(len(self.arms))
-        ]
         self._given = weights
         self.memo = (memo or Memo()).of(self)
         self.as_read = self
@@ -62,6 +59,11 @@ class Cohort:
         """Of a cohort as read: the same with its patients of weight 0."""
         self.fitted: FittedInputs[Cohort] | None = None
         """Any fits that its costs come from."""
+
+    @cached_property
+    def by_arm(self) -> list[AalenJohansen]:
+        patients = self.histories.patients
+        return [AalenJohansen(self.histories.select(patients.arm == arm)) for arm in range(len(self.arms))]
 
     @property
     def is_repriced(self) -> bool:
@@ -112,7 +114,7 @@ class Cohort:
     @cached_property
     def follow_up(self) -> Floats:
         """The last time that each arm is observed."""
-        return np.array([arm.histories.times[-1] for arm in self.by_arm])
+        return self.histories.times[[self.histories.patients.exit[members].max() for members in self.members]]
 
     @cached_property
     def missed_scores(self) -> Scores:

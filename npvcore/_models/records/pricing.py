@@ -12,6 +12,9 @@ from npvcore._data.histories.tallies import Pieces, charged, pieces_of, stopping
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.measured import StateUtilities
+from npvcore._models.records.routes.priced import priced
+from npvcore._models.records.routes.repriced import Counts, RepricedRoute
+from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.quantities import QuantityLayout
@@ -39,6 +42,8 @@ class Pricing:
     scored: Mask
     layout: QuantityLayout
     unit_costs: UnitCosts
+    counts: Counts | None
+    """If the route can be run on those, in place of the money."""
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings, unit_costs: UnitCosts) -> "Pricing":
@@ -75,7 +80,21 @@ class Pricing:
                 free=unit_costs.free,
             ),
             unit_costs,
+            Counts.of(cohort, settings),
         )
+
+    def applied_to(self, route: Route, horizon: float) -> Route:
+        """The route with all the quantities of the layout, in money."""
+        layout, counts = self.layout, self.counts
+        if counts is None:
+            return priced(route, layout, self.measured, horizon)
+        kinds = (layout.windows, layout.is_measured, bool(len(layout.filled)))
+        own = QuantityLayout(layout.diagram, len(counts.stream), *kinds)
+        route, matrix = (
+            priced(route, own, self.measured, horizon),
+            counts.to_money(own, layout, self.unit_costs.worth),
+        )
+        return self.cohort.memo.get(route, lambda: RepricedRoute(route, self.cohort, matrix))
 
     def prices(self, valuation: Valuation | None = None, arms: Sequence[str] = ()) -> list[Prices]:
         """By default for the cohort's arms; with another valuation, one that differs in amounts alone."""
