@@ -11,6 +11,8 @@ from npvcore._errors import Finding, Remedy, listing, refusal
 
 _AS_THEY_STAND = Remedy.setting("Take the bills as they stand", "data.inflate_bills", None)
 _OF_STAYS = ("sojourn_cost", "transition_cost", "total_cost")
+_LONGEST = 1.25
+"""Years that an amount may cover with no warning, which allows for a yearly visit that comes late."""
 
 
 def inflated(source: Source, bills: list[RawBills]) -> list[RawBills]:
@@ -42,6 +44,12 @@ def inflated(source: Source, bills: list[RawBills]) -> list[RawBills]:
                 problem,
                 "Add it to the index.",
                 setting="valuation.price_index",
+            )
+        if (long := (some.stop - some.start > _LONGEST) & (some.patient >= 0) & (some.amount != 0)).any():
+            source.warn(
+                "An amount that covers over a year is converted whole by the index of the year in which it "
+                f"{'begins' if some.is_ledger else 'ends'} (row {listing(some.cells.table.rows[long])} of "
+                f"{some.cells.table.name}). If it was paid over the years, give it as a bill for each."
             )
         source.account.bill_years.update(np.unique(years[(some.patient >= 0) & (some.amount != 0)]).tolist())
         return replace(some, amount=some.amount * np.nan_to_num(factor, nan=1.0))

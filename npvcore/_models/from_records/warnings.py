@@ -58,6 +58,13 @@ def fit_warnings(
         yield Finding(text, (Remedy.setting("Use the usual times", "output.times", None),))
     if route.models and span.curves_from != 0 and not cohort.histories.stays.cost_unknown.any():
         yield from _disagreements(route, span.data_horizon, rates)
+    is_shared = cohort.histories.items and len(cohort.histories.categories) > 1
+    if is_shared and route.models and set(settings.model.profile) & set(settings.model.of_costs):
+        yield Finding(
+            "The profile changes the total cost, and each item keeps the share that it has among all the "
+            "arm's patients. So an item's use, its cost and the effect of its unit cost can be far from the "
+            "profile's own. For those, analyse such patients alone."
+        )
     seen, shown = cohort.account.currency, settings.valuation.currency
     if seen is not None and seen not in usual_sign(shown):
         yield Finding(
@@ -94,14 +101,26 @@ def _disagreements(route: Route, horizon: float, rates: Rates) -> Iterator[Findi
     """Check the cost models against the route that has none. A profile may differ, but not wildly."""
     cohort, plain = route.cohort, route.model.model_copy(update={"method": "nonparametric"})
     observed = np.append(cohort.layout.sojourn_cost, cohort.layout.transition_cost)
-    by_models, by_means = (
-        each.quantities(np.array([horizon]), rates)[:, 0, observed]
+    items = cohort.layout.category_cost[: cohort.histories.items]
+    both = (
+        each.quantities(np.array([horizon]), rates)[:, 0]
         for each in (route, route_at(cohort, plain, horizon))
     )
-    for arm, modelled, means in zip(cohort.arms, by_models.sum(axis=1), by_means, strict=True):
-        if abs(modelled - means.sum()) > (4 if route.model.profile else 0.2) * np.abs(means).sum() + 1e-6:
+    for arm, by_models, by_means in zip(cohort.arms, *both, strict=True):
+        modelled, means, gap = by_models[observed].sum(), by_means[observed], np.abs(by_models - by_means)
+        size = np.abs(means).sum()
+        is_off = gap[items] > np.maximum(0.2 * np.abs(by_means[items]), 0.05 * size) + 1e-6
+        if abs(modelled - means.sum()) > (4 if route.model.profile else 0.2) * size + 1e-6:
             yield Finding(
                 f"For {arm}, the models put the observed costs at {modelled:,.0f} per patient, and the "
                 f"nonparametric route at {means.sum():,.0f}. Unless the covariates explain that, the cost "
                 "models fit badly or extrapolate: try fewer covariates, the identity link, or intervals."
+            )
+        elif is_off.any() and not route.model.profile:
+            item = int(np.argmax(gap[items] * is_off))
+            yield Finding(
+                f"For {arm}, the models put the cost of {cohort.histories.categories[item]} at "
+                f"{by_models[items[item]]:,.0f} per patient, and the nonparametric route at "
+                f"{by_means[items[item]]:,.0f}. They give each item a share of the total. Unless the "
+                "covariates explain that gap, its use is off too: try intervals, or the other route."
             )

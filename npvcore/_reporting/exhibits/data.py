@@ -75,8 +75,9 @@ def account_table(cohort: Cohort) -> Table:
     ]
     names, rows, amounts = zip(*lines, strict=True)
     columns = [Column("What", names), Column("Rows", rows, count), Column("Money", amounts, "{:,.2f}".format)]
-    note = "Nothing was left out. " * (not account.left_out)
-    note += "Money is counted before discounting and the horizon. " * has_money
+    note = "No row was left out. " * (not account.left_out)
+    note += "Money is counted before discounting, the horizon and the choice of categories. " * has_money
+    note += "Dated amounts are already brought to the price year. " * bool(account.bill_years)
     note += "What is counted becomes money by its unit costs, later." * account.has_counts
     return Table("Every row and all the money", columns, note.strip())
 

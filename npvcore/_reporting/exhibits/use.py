@@ -114,6 +114,9 @@ def _on_use(analysis: Analysis, has_bills: bool) -> str:
     notes = ["Means per patient. Use is not discounted, and cost is."]
     notes += [f"Unit costs are in {year} prices."] * bool(year)
     notes += ["Bills and typed prices are in money, and have no count."] * has_bills
+    notes += ["Each item is a share of the modelled cost, so its use is approximate."] * (
+        analysis.settings.model.method == "regression"
+    )
     notes += ["Use after follow-up is extrapolated."] * (analysis.curves_from is not None)
     notes += [
         f"{arm.name} was not observed: its use is borrowed from {arm.like}, in proportion."
