@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.findings.unit_costs import on_revised_costs
 from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import open_demo, open_path
 from npvcore._analysis.results import curves
@@ -23,6 +24,7 @@ from npvcore._errors import TYPED_AS, InputError, refusal, unknown_name
 from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import Proposal, propose
 from npvcore._models.extrapolation.recommended import Recommendation
+from npvcore._parameters.editing import with_new_prices
 from npvcore._reporting import formats
 from npvcore._reporting.named_tables import named_table, tidy_future_cost, tidy_probabilities
 from npvcore._reporting.result_json import comparison_json, result_json
@@ -107,7 +109,7 @@ class Results:
 
         ``unit_costs`` replace those of their items, and the others stay.
         """
-        revised = Results(*self._revision(settings), progress)
+        revised = self._with_doubts(Results(*self._revision(settings), progress), settings)
         if unconverted := list(on_another_cycle(self._as_typed, revised._as_typed)):
             revised._analysis.warnings += unconverted
             revised._as_typed = self._as_typed
@@ -130,7 +132,12 @@ class Results:
         study, chosen = self._revision(settings if has_horizon else settings | {"horizon": None})
         given = [(name, key) for name, keys in settings.items() if isinstance(keys, Mapping) for key in keys]
         found = Recommendation.of(study.cohort(chosen), chosen, study.life_tables, given)
-        return Results(study, found.settings, progress)
+        return self._with_doubts(Results(study, found.settings, progress), settings)
+
+    def _with_doubts(self, revised: "Results", settings: Mapping[str, Any]) -> "Results":
+        if "unit_costs" in settings or "unit_costs" in settings.get("valuation", {}):
+            revised._analysis.warnings += on_revised_costs(revised._analysis.model, self._analysis.settings)
+        return revised
 
     def _revision(self, settings: Mapping[str, Any]) -> tuple[Study, Settings]:
         if {"file", "ledger", "scores"} & set(settings.get("data", {})):
@@ -142,6 +149,7 @@ class Results:
         if new := {name_key(one.item) for one in chosen.valuation.unit_costs}:
             kept = [one for one in given.valuation.unit_costs if name_key(one.item) not in new]
             chosen = changed(chosen, valuation={"unit_costs": [*chosen.valuation.unit_costs, *kept]})
+            chosen = with_new_prices(given, chosen)
         # Only what this call names is read from the disk, since the rest may come from a project.
         names = set(project.named_tables(chosen)) & set(_texts_in(settings))
         return _with_own_tables(self._study, names), chosen

@@ -8,6 +8,7 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
 
+YEAR = r"((?:19|2[01])\d\d)(?: ?[-/–] ?(\d\d(?:\d\d)?))?"
 _PLAIN = dict(zip("−–—×’‘“”…", "---x''\"\".", strict=True))
 _PLAIN |= {"→": "->", "≤": "<=", "≥": ">=", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
 _MOST_ZEROS = 20
@@ -193,6 +194,16 @@ def clean_name(text: str) -> str:
 def name_key(text: str) -> str:
     """The same for names that differ in no more than their spaces and capitals."""
     return clean_name(text).casefold()
+
+
+def year_in(text: str) -> int | None:
+    """A financial year counts as the one in which it begins.
+
+    >>> [year_in(text) for text in ("2021", "2021/22", "FY 1999-2000", "2019-2022", "21")]
+    [2021, 2021, 1999, None, None]
+    """
+    found = re.fullmatch(rf"(?:FY ?)?{YEAR}", clean_name(text))
+    return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2] or "") else None
 
 
 def capitalised(text: str) -> str:

@@ -119,6 +119,11 @@ class Inputs:
         in_use = records.pricing.unit_costs.in_use.values() if records else ()
         return of_valuation.typed_prices(self._valuation, self._model.layout.diagram, in_use)
 
+    def is_idle(self, name: str) -> bool:
+        """Whether a named parameter is in no setting, or only in unit costs that are not used."""
+        in_use = {one.place for one in self.typed_prices}
+        return all(place[1] == "unit_costs" and place not in in_use for place in self.named.uses(name))
+
     @cached_property
     def given(self) -> list[Parameter]:
         """Those of the valuation that have an entry in ``decision.parameters``. A faulty one is refused."""

@@ -12,8 +12,8 @@ from npvcore._data.files.numbers import CURRENCY, decimal_marks, usual_sign
 from npvcore._data.files.table import Table
 from npvcore._errors import InputError, listing
 from npvcore._settings.data import Data
+from npvcore._words import YEAR, year_in
 
-_YEAR = r"((?:19|2[01])\d\d)(?: ?[-/–] ?(\d\d(?:\d\d)?))?"
 _HEADERS = {
     "item": (
         r"((cost|resource|resource use) )?items?( name| of resource use)?|resources?( use| name| type)?",
@@ -74,7 +74,7 @@ def unit_costs_in(table: Table, data: Data, chosen: Mapping[str, str] | None = N
     cells.refuse(cost, is_worded, "is not a number", "Type the cost alone, or leave the cell blank.")
     cells.refuse(cost, costs < 0, "is below zero", "Give what one of the item costs.")
     cells.require(item, np.asarray(cells.text(item).is_null()) & ~np.isnan(costs))
-    in_header = re.search(rf"(?<!\d){_YEAR}(?!\d)", cost)
+    in_header = re.search(rf"(?<!\d){YEAR}(?!\d)", cost)
     years = [year_in(in_header[0]) if in_header else None] * len(table)
     for column in found["year"][:1]:
         texts = cells.text(column).to_pylist()
@@ -96,16 +96,6 @@ def unit_costs_in(table: Table, data: Data, chosen: Mapping[str, str] | None = N
     return [{key: one for key, one in entry.items() if one is not None} for entry in entries.values()]
 
 
-def year_in(text: str) -> int | None:
-    """A financial year counts as the one in which it begins.
-
-    >>> [year_in(text) for text in ("2021", "2021/22", "FY 1999-2000", "2019-2022", "21")]
-    [2021, 2021, 1999, None, None]
-    """
-    found = re.fullmatch(rf"(?:FY ?)?{_YEAR}", clean_name(text))
-    return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2] or "") else None
-
-
 def currency_in(table: Table, column: str) -> str | None:
     """The one sign that a column or its header has."""
     words = " ".join([column, *Cells(table, Data(), None).text(column).drop_null().to_pylist()])
@@ -115,5 +105,5 @@ def currency_in(table: Table, column: str) -> str | None:
 
 def _words(header: str) -> str:
     """Without its currency, its year and what stands in brackets."""
-    bare = re.sub(rf"\(.*\)|\[.*\]|#\d+$|(?i:(?:\bin )?(?<![a-z]){CURRENCY}(?![a-z]))|{_YEAR}", " ", header)
+    bare = re.sub(rf"\(.*\)|\[.*\]|#\d+$|(?i:(?:\bin )?(?<![a-z]){CURRENCY}(?![a-z]))|{YEAR}", " ", header)
     return " ".join(re.findall(r"[^\W_]+", bare.casefold()))

@@ -162,7 +162,30 @@ def in_new_unit(entry: Variation, before: Valuation, after: Valuation, diagram: 
             new = new_phases[min(phases.numbers.index(old), len(new_phases) - 1)]
             assert old.about and new.about
             if (new.per, new.about.after) != (old.per, old.about.after) and old.value * new.value > 0:
-                given = entry.model_dump(include={"low", "high", "se"}, exclude_none=True)
-                scale = new.value / old.value
-                return entry.replaced(**{key: amount * scale for key, amount in given.items()})
+                return _scaled(entry, new.value / old.value)
+    return _in_new_prices(entry, before, after)
+
+
+def with_new_prices(before: Settings, after: Settings) -> Settings:
+    """Likewise for each unit cost that is now of another year, unless its range or error is new too."""
+    had = before.decision.parameters
+    entries = (
+        _in_new_prices(one, before.valuation, after.valuation) if one in had else one
+        for one in after.decision.parameters
+    )
+    return after.replaced(decision=after.decision.replaced(parameters=tuple(entries)))
+
+
+def _in_new_prices(entry: Variation, before: Valuation, after: Valuation) -> Variation:
+    if entry.kind != "unit_cost":
+        return entry
+    old, new = (one.unit_cost(str(entry.name)) for one in (before, after))
+    if old and new and old.cost and new.cost and (scale := new.cost / old.cost) > 0:
+        is_restated = (old.year or after.price_year) != (new.year or after.price_year)
+        return _scaled(entry, scale) if is_restated else entry
     return entry
+
+
+def _scaled(entry: Variation, scale: float) -> Variation:
+    given = entry.model_dump(include={"low", "high", "se"}, exclude_none=True)
+    return entry.replaced(**{key: float(f"{amount * scale:.12g}") for key, amount in given.items()})

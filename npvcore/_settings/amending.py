@@ -26,7 +26,7 @@ from npvcore._settings.matching import (
     value,
     window,
 )
-from npvcore._words import in_digits, name_key
+from npvcore._words import in_digits, name_key, year_in
 
 _WHOLE_LISTS = {"discount_steps": "after", "utility_norms": "age"}
 """Each is one value, a curve over time or age, with the key of its rows."""
@@ -78,6 +78,8 @@ class Amending:
     def _inner_table(self, key: str, old: Entry, new: Entry) -> Entry:
         if key in _WITH_TRUTH_VALUES:
             return old | new
+        if key == "price_index":
+            new = {str(year_in(year) or year): level for year, level in new.items()}
         return self._entry(old, new) if key in ("survival", "progression_free") else self.table(old, new)
 
     def _list(self, key: str, old: list[Entry], changes: list[Entry]) -> list[Entry]:

@@ -164,7 +164,7 @@ def _explain(fault: Mapping[str, Any], raw: Mapping[str, Any]) -> Finding:
         entries = f"{count:,} entries" if count else "too many entries"
         return Finding(f"{name} would have {entries}, and the limit is {limit:,}. Give fewer.", in_keys=key)
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    reason = f"{reason[0].lower()}{reason[1:]}"
+    reason = f"{reason[0].lower()}{reason[1:]}".replace("a valid tuple", "a list")
     if fault["type"] == "value_error" and location[:2] in (("valuation", "schedule"), ("budget",)):
         opening = "In the budget, " if location[0] == "budget" else ""
         return Finding(

@@ -36,6 +36,7 @@ from npvcore._settings.section import (
 )
 from npvcore._settings.tree import DecisionTree
 from npvcore._settings.without_records import ExternalComparator, MarkovCohort
+from npvcore._words import name_key, year_in
 
 FORMAT = 1
 
@@ -108,7 +109,14 @@ class Item(Section):
         return self
 
 
-Year = Annotated[int, BeforeValidator(not_boolean), Field(ge=1900, le=2200)]
+def _as_year(value: object) -> object:
+    """A financial year is read as in a list of unit costs, and a data frame's blank is none."""
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return year_in(value) or value if isinstance(value, str) else not_boolean(value)
+
+
+Year = Annotated[Annotated[int, Field(ge=1900, le=2200)] | None, BeforeValidator(_as_year)]
 
 
 class UnitCost(Section):
@@ -116,15 +124,19 @@ class UnitCost(Section):
 
     item: Name
     cost: OrFormula[Money] | None = named("unit cost", None)
-    year: Year | None = None
+    year: Year = None
     """Of that price. With none, it is the price year's."""
     source: str = ""
 
 
 def _of_years(index: dict[str, float]) -> dict[str, float]:
-    for year in (year for year in index if not (year.isdecimal() and 1900 <= int(year) <= 2200)):
-        raise ValueError(f'the index goes by calendar years, such as 2023, and "{year}" is none')
-    return {str(int(year)): index[year] for year in sorted(index)}
+    found: dict[str, float] = {}
+    for key, level in index.items():
+        if not 1900 <= (year := int(key) if key.isdecimal() else year_in(key) or 0) <= 2200:
+            raise ValueError(f'the index goes by years, such as 2023, and "{key}" is none')
+        if found.setdefault(str(year), level) != level:
+            raise ValueError(f'it has two levels for {year}, as "{key}" counts as that year')
+    return dict(sorted(found.items()))
 
 
 class DiscountStep(Section):
@@ -147,10 +159,10 @@ class Valuation(ArmPrices):
     unit_costs: Annotated[tuple[UnitCost, ...], Field(max_length=5000)] = named(
         "unit costs", (), each="unit cost of {}"
     )
-    price_year: Year | None = None
-    price_index: Annotated[dict[str, Annotated[Number, Field(gt=0)]], AfterValidator(_of_years)] = named(
-        "price index", {}, each="price index of {}"
-    )
+    price_year: Year = None
+    price_index: Annotated[
+        dict[Annotated[str, BeforeValidator(str)], Annotated[Number, Field(gt=0)]], AfterValidator(_of_years)
+    ] = named("price index", {}, each="price index of {}")
     excluded_categories: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = named("items left out", ())
     value_set: Annotated[Name, BeforeValidator(paths_as_text)] | None = None
     """Of EQ-5D: the name of a published one, or of a file."""
@@ -168,6 +180,9 @@ class Valuation(ArmPrices):
     @property
     def discount_rate(self) -> float:
         return self.default_rate if self.given_discount_rate is None else self.given_discount_rate
+
+    def unit_cost(self, item: str) -> UnitCost | None:
+        return next((one for one in self.unit_costs if name_key(one.item) == name_key(item)), None)
 
     def to_price_year(self, year: int | None) -> float:
         """What an amount of that year is multiplied by; NaN if that is not known."""

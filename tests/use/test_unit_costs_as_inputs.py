@@ -70,6 +70,7 @@ def costs(found):
         ({"unit_costs": [{"item": "GP visit", "cost": 80, "year": 2023}]}, (USUAL + 120, NEW + 60), None),
         ({"unit_costs": [{"item": "GP vist", "cost": 80}]}, (USUAL, NEW), 'GP vist (is it "GP visit"?)'),
         ({"price_index": {2023: 150}}, (USUAL + 40, NEW + 270), None),
+        ({"price_index": {"2023/24": 150}}, (USUAL + 40, NEW + 270), None),
         ({"price_year": 2021}, (USUAL / 1.25, NEW / 1.25), "not converted: the threshold"),
         ({"excluded_categories": ["Day off"]}, (USUAL - 300, NEW - 150), None),
     ],
@@ -116,6 +117,47 @@ def test_a_revision_keeps_the_other_unit_costs(main):
     assert "These unit costs have no year, and are taken to be of 2023: gp visit." in found["notes"]
 
 
+def test_a_revision_warns_of_a_lost_year_and_of_a_cost_of_no_item(main):
+    revised = main.revised(unit_costs=[{"item": "Dose", "cost": 100}, {"item": "Scans", "cost": 1}])
+    assert 'Scans (is it "Scan"?)' in " ".join(revised.warnings)
+    assert "not converted: Dose (2021)" in " ".join(revised.warnings)
+    assert main.revised(unit_costs=COSTS).warnings == main.warnings
+
+
+def test_the_same_cost_in_another_years_prices_has_the_same_error(main):
+    drawn = main.revised(decision={"parameters": [GAMMA | {"name": "Dose", "low": 60, "high": 160}]})
+    restated = [{"item": "Dose", "cost": 125, "year": 2023}]
+    revised = drawn.revised(unit_costs=restated)
+    usual, *others = (
+        one["decision"]["increments"]["New"]["cost"]["se"]
+        for one in (drawn.to_dict(), revised.to_dict(), scenario(drawn, unit_costs=restated))
+    )
+    assert others == pytest.approx([usual, usual], rel=0.01)
+    (entry,) = revised._analysis.settings.decision.parameters
+    assert (entry.low, entry.high, entry.se) == (75, 200, 37.5)
+
+
+def test_a_scenario_is_warned_of_a_change_that_no_cost_uses(main):
+    narrow = main.revised(
+        parameters={"p": 9},
+        unit_costs=[{"item": "Scan", "cost": "p"}],
+        excluded_categories=["Scan"],
+        scenarios={"S": {"parameters": {"p": 1}, "valuation": {"price_index": {2022: 110}}}},
+    )
+    warnings = " ".join(narrow.to_dict()["scenarios"]["S"]["warnings"])
+    assert "uses its change to p." in warnings
+    assert "uses its change to the price index." in warnings
+
+
+def test_years_may_be_financial_or_from_a_data_frame(main):
+    listed = pd.DataFrame([COSTS[0] | {"year": "2021/22"}, {"item": "Scan", "cost": 8000}])
+    index = {"2021/22": 100, pd.Series([2023])[0]: 125}
+    revised = main.revised(unit_costs=listed.to_dict("records"), price_year="2023/24", price_index=index)
+    assert costs(revised.to_dict()) == pytest.approx((USUAL, NEW))
+    with pytest.raises(npvcore.InputError, match="two levels for 2021"):
+        main.revised(price_index=index | {2021: 98})
+
+
 def test_a_unit_cost_becomes_a_parameter_and_loses_its_range_when_it_goes(main):
     analysis = main.revised(decision={"parameters": [GAMMA]})._analysis
     settings, (given,) = analysis.settings, analysis.inputs.given
@@ -143,6 +185,7 @@ def test_a_unit_cost_becomes_a_parameter_and_loses_its_range_when_it_goes(main):
             "still counts",
         ),
         ({"unit_costs": [{"item": "Taxi", "cost": "p"}], "parameters": {"p": 9}}, "notes", "p is only in"),
+        ({"price_index": {2021: 2.6, 2022: 7.1, 2023: 4.3}}, "warnings", "and not yearly rises"),
         ({"excluded_categories": ["Scan"]}, "notes", "left out of the costs: Scan"),
         ({"excluded_categories": ["GP visit", "Dose"]}, "notes", "nothing changes with the price index"),
         (

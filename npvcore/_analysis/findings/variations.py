@@ -38,12 +38,8 @@ def idle_variations(inputs: Inputs, groups: Mapping[str, Sequence[str]]) -> Iter
         if fixed := [f'"{label}"' for label in labels if not inputs.called(label, "groups").is_uncertain]:
             text = f'In the group "{name}", no distribution is given to {listing(fixed)}, which adds nothing.'
             yield Idle(text, False, "decision")
-    in_use = {one.place for one in inputs.typed_prices}
-    for name in (one.label for one in inputs.named.inputs):
-        if all(place[1] == "unit_costs" and place not in in_use for place in inputs.named.uses(name)):
-            yield Idle(
-                f"The parameter {name} is only in unit costs that are not used, so it changes nothing."
-            )
+    for name in (one.label for one in inputs.named.inputs if inputs.is_idle(one.label)):
+        yield Idle(f"The parameter {name} is only in unit costs that are not used, so it changes nothing.")
     for parameter in inputs.given:
         is_unpaid = parameter.unit in ("money", "utility") and not inputs.per_unit(parameter).any()
         if is_unpaid or (parameter.unit == "percent" and not inputs.last_time):

@@ -78,10 +78,11 @@ def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
             varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
         varied.warnings += _on_another_measure(analysis, varied)
         varied.warnings += map(Finding, on_a_scenarios_costs(varied.model, main.valuation, scenario))
-        named = varied.inputs.named
-        given = {**(scenario.parameters or {}), **(scenario.tables or {})}
-        if not scenario.replace and (idle := sorted(given.keys() & {*named.unused, *named.unused_tables})):
-            varied.warnings.append(Finding(f"No result of this scenario uses its change to {listing(idle)}."))
+        idle = [*filter(varied.inputs.is_idle, scenario.parameters or ())]
+        idle += (scenario.tables or {}).keys() & varied.inputs.named.unused_tables
+        if idle and not scenario.replace:
+            text = f"No result of this scenario uses its change to {listing(sorted(idle))}."
+            varied.warnings.append(Finding(text))
         return varied
 
     for name, scenario in main.scenarios.items():

@@ -27,13 +27,13 @@ from npvcore._guessing.unit_costs import (
     currency_in,
     is_list_of_unit_costs,
     unit_costs_in,
-    year_in,
 )
+from npvcore._parameters.editing import with_new_prices
 from npvcore._settings.data import Data
 from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.schema import Settings
 from npvcore._valuation.unit_costs import UnitCosts
-from npvcore._words import name_key
+from npvcore._words import name_key, year_in
 
 Entry = dict[str, Any]
 _PASTED = "the pasted list"
@@ -183,6 +183,12 @@ def _add(workspace: Workspace, listed: list[Entry], sign: str | None, unread: li
 
 def _use(workspace: Workspace, asked: Settings, lost: list[str] | None = None, said: str = "") -> None:
     """A range goes with its unit cost, and a formula can have none."""
+    typed, asked = asked.decision.parameters, with_new_prices(workspace.settings, asked)
+    scaled = [
+        f"the present tornado range and error of {one.name}, which would change in proportion"
+        for one in asked.decision.parameters
+        if one not in typed
+    ]
     entries = as_dict(asked.valuation).get("unit_costs", ())
     numbers = {"", *(name_key(one["item"]) for one in entries if isinstance(one.get("cost"), int | float))}
     ranges = [one for one in as_dict(asked.decision).get("parameters", ()) if _item_of(one) in numbers]
@@ -192,7 +198,7 @@ def _use(workspace: Workspace, asked: Settings, lost: list[str] | None = None, s
         copy.apply(kept)
         copy.notice = f"{said} {copy.notice}".strip()
 
-    lost = [*(lost or ()), *lost_between(asked, kept)]
+    lost = [*(lost or ()), *scaled, *lost_between(asked, kept)]
     questions.unless_lost(workspace, lost, f"{said} Make this change?".strip(), {"Make the change": use})
 
 

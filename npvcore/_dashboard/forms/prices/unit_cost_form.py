@@ -11,8 +11,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, grid, show
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._errors import InputError, counted, listing
-from npvcore._guessing.unit_costs import year_in
-from npvcore._words import in_digits, name_key
+from npvcore._words import in_digits, name_key, year_in
 
 _MOST_IN_SIGHT = 10
 _FINANCIAL = "A financial year such as 2022/23 always counts as 2022."
