@@ -22,6 +22,7 @@ _NO_COUNT = (
     r"charlson|ecog|nyha|mmse|phq|gad|hads|sf|bmi|weight|height|[sd]bp|qalys?|util\w*|satisf\w*|rating|"
     r"time|since|until|(day|week|month)s to|any|had|prior|prev\w*|cum\w*|id|type|site|practice|code"
 )
+_RECALL = r"(?i)[ _]((in|over|during)[ _])?(the[ _])?(last|past|previous)[ _]?\d+[ _]?[a-z]+"
 _ABBREVIATIONS = ("gp", "icu", "itu", "hdu", "ed", "er", "ae", "a&e", "ct", "mri", "ecg", "ot", "op")
 
 
@@ -66,6 +67,8 @@ def _split(title: str) -> tuple[list[str], When | None]:
     >>> _split("bed_days_6"), _split("M12_gp")
     ((['bed', 'days'], (6.0, None)), (['gp'], (12.0, 'months')))
     """
+    if (bare := re.sub(_RECALL, " ", title)) != title and (found := _split(bare))[1]:
+        return found
     parts = parts_of(title)
     cuts = [(parts[:at], parts[at:]) for at in range(1, len(parts))]
     for words, rest in (*cuts, *((after, before) for before, after in cuts[::-1])):

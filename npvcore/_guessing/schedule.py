@@ -13,10 +13,12 @@ _UNITS = {
     "years": "y|yrs?|years?",
 }
 _ANY_UNIT = "|".join(_UNITS.values())
+_ASIDE = re.compile(r"\((?!(at )?(bl|base|baseline)\))[^\d)]*\)", re.I)
+"""Words in brackets that name no visit."""
 
 
 def words_of(text: str) -> str:
-    return re.sub(r"[^a-z0-9.]+", "_", re.sub(r"\([^\d)]*\)", "", text.lower())).strip("_")
+    return re.sub(r"[^a-z0-9.]+", "_", _ASIDE.sub("", text.lower())).strip("_")
 
 
 def parts_of(title: str) -> list[str]:
@@ -25,7 +27,7 @@ def parts_of(title: str) -> list[str]:
     >>> parts_of("GPvisits.M6"), parts_of("A&E HomeVisits 1.5y (n)")
     (['GP', 'visits', 'M', '6'], ['A&E', 'Home', 'Visits', '1.5', 'y'])
     """
-    title = re.sub(r"\([^\d)]*\)", "", re.sub(r"\b(GP|ICU|ED|AE|OP)(?=[a-z]{2})", r"\1 ", title))
+    title = _ASIDE.sub("", re.sub(r"\b(GP|ICU|ED|AE|OP)(?=[a-z]{2})", r"\1 ", title))
     title = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", title)
     return re.findall(r"\d+(?:\.\d+)?|(?:[^\W\d_]|&)+", title)
 

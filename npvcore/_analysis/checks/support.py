@@ -46,7 +46,8 @@ def check(analysis: Analysis) -> CheckResult:
                 f"There {'is' if len(histories) == 1 else 'are'} only {counted(len(histories), 'patient')} "
                 f"in {name}, too few for the intervals to be trusted.",
             )
-        if not (fit.jumps.tick < count_through(fit.flows.times, analysis.data_horizon)).any():
+        moves = fit.jumps.tick < count_through(fit.flows.times, analysis.data_horizon)
+        if len(analysis.diagram.states) > 1 and not moves.any():
             return CheckResult(
                 "doubt",
                 f"Nobody in {name} changes state before the horizon, so the intervals cannot show how likely "

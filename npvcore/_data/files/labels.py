@@ -11,8 +11,10 @@ import pyarrow as pa
 from npvcore._data.files.table import Table, from_frame
 from npvcore._words import in_digits
 
-_MEANS_MISSING = re.compile(
-    r"\b(unknown|missing|not (known|recorded|available|applicable|stated|done)|n/a|refused|no answer)\b", re.I
+MEANS_MISSING = re.compile(
+    r"\b(unknown|missing|not (known|recorded|available|applicable|stated|done|answered)|n/a|refused|"
+    r"no answer)\b",
+    re.I,
 )
 
 
@@ -58,7 +60,7 @@ def labelled_table(frame: pd.DataFrame, name: str, about: Mapping[str, Labelled]
 
 def _is_missing(series: pd.Series, about: Labelled) -> pd.Series:
     codes = list(about.missing_codes)
-    unknown = [code for code, label in about.labels.items() if _MEANS_MISSING.search(label)]
+    unknown = [code for code, label in about.labels.items() if MEANS_MISSING.search(label)]
     if unknown and not names_categories(about.labels, series.dropna().unique().tolist()):
         codes += unknown  # Such as an age of 999 that is labelled "Unknown" and not declared.
     missing = series.isin(codes) if codes else pd.Series(False, series.index)

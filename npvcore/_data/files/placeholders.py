@@ -61,5 +61,5 @@ def as_written(table: Table, column: str, values: Floats, code: float) -> Cell:
 
 
 def as_blank(column: str, codes: Sequence[Cell]) -> Remedy:
-    shown = " and ".join(f'"{code}"' for code in codes)
+    shown = " and ".join(f'"{str(code).removesuffix(".0")}"' for code in codes)
     return Remedy(f"Count {shown} as a blank", {("data", "blank_codes", column): list(codes)})

@@ -1,17 +1,29 @@
 """Reading EQ-5D answers, from five columns or from one of five digits."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.eq5d.value_sets import DIGITS, KEY, VALUE_SETS, levels_of
-from npvcore._data.files.cells import Cells
+from npvcore._data.files.cells import Cells, clean_name
+from npvcore._data.files.labels import MEANS_MISSING
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, Remedy, refusal
 from npvcore._words import in_digits
 
 _MISSED = 9
+_SEVERITIES = {
+    _MISSED: MEANS_MISSING.pattern,
+    5: r"\b(extreme|confined|(unable|not able)(?! to (answer|complete|respond|say)))",
+    4: r"\b(severe|a lot)",
+    3: r"\b(moderate|some\b)",
+    2: r"\b(slight|mild)",
+    1: r"\b(no (problem|pain|difficult|anxiety)|not (at all|anxious))|^none$",
+}
+_MOST_WORDINGS = 50
+_OF_THREE = {3: 2, 4: 3, 5: 3}
 
 
 def read_answers(source: Source, cells: Cells, columns: Sequence[str]) -> tuple[Floats, Ints]:
@@ -40,10 +52,49 @@ def read_answers(source: Source, cells: Cells, columns: Sequence[str]) -> tuple[
 
 
 def _of_dimensions(source: Source, cells: Cells, columns: Sequence[str]) -> Ints:
-    every = np.nan_to_num([cells.numbers(column) for column in columns], nan=_MISSED)
+    wordings = [_wording(cells, column) for column in columns]
+    said = " ".join(text for wording in wordings for text in wording.values()).lower()
+    may_be_five = source.value_set and source.value_set.levels > 3 and not re.search("some|confined", said)
+    scale = {} if may_be_five or re.search(_SEVERITIES[2], said) else _OF_THREE
+    levels = [_levels(source, cells, *each, scale) for each in zip(columns, wordings, strict=True)]
+    every = np.nan_to_num(levels, nan=_MISSED)
     for column, values in zip(columns, every, strict=True):
         _refuse(source, cells, column, values, ~_is_level(values) & every.any(axis=0), "is no level of EQ-5D")
     return np.asarray(every.T, dtype=np.int64)
+
+
+def _wording(cells: Cells, column: str) -> dict[str, str]:
+    """The label of each code, or else the words that cells hold."""
+    words = cells.where(cells.try_numbers(column)[1]).text(column).unique().to_pylist()
+    return {clean_name(text): text for text in words} | cells.labels(column)
+
+
+def _levels(
+    source: Source, cells: Cells, column: str, wording: dict[str, str], scale: dict[int, int]
+) -> Floats:
+    """By the words, unless they label codes that rise from 1 as the levels do."""
+    severity = {
+        code: next((level for level, words in _SEVERITIES.items() if re.search(words, text, re.I)), 0)
+        for code, text in wording.items()
+    }
+    if not any(severity.values()):
+        return cells.numbers(column)
+    coded = cells.names(column, _MOST_WORDINGS, "answers", labelled=False)
+    found = coded.mapped(lambda code: severity.get(code, 0), _MISSED)
+    ranked = sorted((level, code) for code, level in severity.items() if 0 < level < _MISSED)
+    codes = [code for _, code in ranked]
+    if codes == sorted(codes) and all(
+        re.fullmatch("[1-5]", code) and (code == "1") == (level == 1) for level, code in ranked
+    ):
+        values = np.full(len(found), np.nan)
+        values[found != _MISSED] = cells.where(found != _MISSED).numbers(column)
+        return values
+    advice = "The others there are read by their words. Give the levels as numbers, from 1 for no problems."
+    cells.refuse(column, found == 0, "does not say which level of EQ-5D it is", advice)
+    source.note(
+        "Answers to EQ-5D are read by their words, where those are not labels of the levels' numbers."
+    )
+    return np.array([scale.get(level, level) for level in range(_MISSED + 1)], dtype=float)[found]
 
 
 def _of_profiles(source: Source, cells: Cells, column: str) -> Ints:

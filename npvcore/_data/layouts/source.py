@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints, Mask, min_by
+from npvcore._arrays import Floats, Ints, Mask, max_by, min_by
 from npvcore._core.clock import tolerance
 from npvcore._core.states import check_states, look_alike
 from npvcore._data.eq5d.value_sets import ValueSet
@@ -88,6 +88,9 @@ class Source:
         if "arm" not in self.columns:
             return Coded(np.zeros(len(self.table), dtype=np.int64), ["All"])
         coded = self.cells.names(self.columns["arm"], _limits.ARMS, "arms")
+        if self.data.layout == "visits":  # The arm may be on the row of the first visit alone.
+            stated = max_by(self.patient, 1.0 * coded.codes, len(self.ids), -1).astype(np.int64)
+            coded = Coded(np.where(coded.codes < 0, stated[self.patient], coded.codes), coded.levels)
         self.cells.refuse(
             self.columns["arm"], coded.codes < 0, "is blank", "Fill it in, or remove the row.", ONE_GROUP
         )

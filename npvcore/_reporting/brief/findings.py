@@ -23,7 +23,7 @@ from npvcore._words import duration, in_a_row, in_digits, money, period_in_words
 
 
 def survival(analysis: Analysis) -> Point | None:
-    if not analysis.model.states or analysis.compares_costs_alone:
+    if not analysis.model.states or len(analysis.diagram.states) < 2 or analysis.compares_costs_alone:
         return None
     diagram, appraisal, start = analysis.diagram, Appraisal.of(analysis), analysis.start
     deaths = list(filter(names_death, diagram.final))

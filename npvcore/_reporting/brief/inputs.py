@@ -163,9 +163,9 @@ def _utilities(verdict: Verdict) -> str:
         return ""
     living = analysis.diagram.is_living
     valuation = analysis.settings.valuation
-    lowest, highest = (
-        utilities_at(behind(analysis.model), valuation, pick)[0][:, living] for pick in (min, max)
-    )
+    is_measured = np.array([prices.is_measured[living] for prices in analysis.model_prices])
+    limits = np.array([utilities_at(behind(analysis.model), valuation, pick)[0] for pick in (min, max)])
+    lowest, highest = np.where(is_measured, limits[..., living].round(2), limits[..., living])
     ranges = [
         list(dict.fromkeys(map(to_two_places, ends)))
         for ends in zip(lowest.min(axis=0), highest.max(axis=0), strict=True)
@@ -180,7 +180,6 @@ def _utilities(verdict: Verdict) -> str:
             analysis.diagram.living, ranges, np.max(highest - lowest, axis=0) > 0, strict=True
         )
     ]
-    is_measured = np.array([prices.is_measured[living] for prices in analysis.model_prices])
     source = "Partly measured" if is_measured.any() else "Set by the analyst"
     items = dict.fromkeys(
         item.name for item in valuation.schedule if item.utility or formula_of(item.utility)
