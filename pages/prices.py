@@ -43,9 +43,11 @@ if analysis and not workspace.waiting:
         if analysis.tree:
             st.caption("The charts are of the tree's arms, which pay the prices of the arms that they enter.")
         show.exhibits(analysis, prices.charge_charts, height=400)
+if analysis:
     if analysis.layout.is_measured:
         value_set_choice(workspace, analysis)
         measured_choice(workspace, analysis)
         show.table(prices.utilities_table(analysis))
     show.exhibits(analysis, use.problems_table)
+if analysis and not workspace.waiting:
     shell.link("overview", "See the results")

@@ -82,6 +82,15 @@ def test_dated_bills_say_which_years_they_need():
     assert cost(workspace) == pytest.approx(80 + 300 + 125)
 
 
+def test_the_value_set_can_be_chosen_while_unit_costs_wait():
+    opening.open_demo(workspace := Workspace(), "hospital-stay")
+    unit_cost_edits.set_items(workspace, {"CT scan": {"cost": None}})
+    app = started(workspace).switch_page("pages/prices.py").run()
+    next(radio for radio in app.radio if "value set" in radio.label).set_value("us-5l").run()
+    assert workspace.waiting
+    assert workspace.settings.valuation.value_set == "us-5l"
+
+
 def test_every_page_leads_to_the_unit_costs_and_none_shows_a_stand_in():
     app = started(counted())
     for page in PAGES.keys() - {"learn", "prices"}:

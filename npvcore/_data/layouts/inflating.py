@@ -27,7 +27,7 @@ def inflated(source: Source, bills: list[RawBills]) -> list[RawBills]:
     if "cost_stop" not in source.columns and (undated := set(_OF_STAYS) & set(source.columns)):
         columns = listing(sorted(source.columns[role] for role in undated))
         source.warn(f"The costs in {columns} have no date of their own, and count as in the price year.")
-    source.note(f"Each dated amount is brought to {valuation.price_year} by the price index of its year.")
+    source.note("Each dated amount is brought to the price year by the index of its own year.")
 
     def one(some: RawBills) -> RawBills:
         begins = some.start + source.data.inclusive_days / DAYS if some.is_ledger else some.stop
