@@ -65,7 +65,7 @@ def test_the_guess_reads_a_baseline_in_brackets_and_passes_over_the_period_of_re
 
 
 def test_a_trial_of_one_state_has_no_doubt_or_slide_about_transitions(tmp_path):
-    frame = trial().assign(**dict.fromkeys(FIVE, 1)).assign(mo=[1, 2, 2, 2] * 30)
+    frame = trial().assign(**dict.fromkeys(FIVE, 1)).assign(mo=[1] * 30 + [2] * 90)
     results = npvcore.analyse(frame, data=DATA, **YEAR)
     assert results.to_dict()["checks"]["support"]["status"] == "ok"
     results.write_report(tmp_path / "brief.pptx", brief=True)
