@@ -21,7 +21,7 @@ _HEADERS = {
         r"(item )?description|label|(cost )?(category|component)|type",
     ),
     "cost": (r".*\b(unit ?(cost|price)|(cost|price) (per|each))\b.*|tariff|price", r"cost|value|amount|rate"),
-    "year": (r"((?!per |a |and )\w+ ){0,2}(year|yr|fy)( of .*)?",),
+    "year": (r"((?!per |a |and )\w+ ){0,2}(year|yr|fy)( of .*)?", r"(price|cost) (base|date)|jahr|année|año"),
     "source": (r"(data |cost |unit cost )?(source|reference|ref|citation)s?\b.*",),
 }
 """For each role, with the surest first."""
@@ -36,7 +36,9 @@ def candidates(table: Table) -> dict[str, list[str]]:
         found[role] = (
             [one for rank in ranks for one in rank] if role == "cost" else next(filter(None, ranks), [])
         )
-    return found
+    named = (one for one in table.columns if re.search(r"(?i)currency|ccy", one))
+    # The NHS calls its codes of activity currencies too.
+    return found | {"currency": [one for one in named if _signs(table, one)]}
 
 
 def is_list_of_unit_costs(table: Table) -> bool:
@@ -66,6 +68,8 @@ def unit_costs_in(table: Table, data: Data, chosen: Mapping[str, str] | None = N
     if re.search(rf"(?i)(?<![\d,.])000s?\b|thousand|million|{CURRENCY} ?[km]\b|\bk{CURRENCY}", cost):
         raise InputError(f'"{cost}" in {table.name} is not in whole units of money. Give each cost in full.')
     cells = Cells(table, data, None)
+    if found["currency"] and len(signs := _signs(table, cost, *found["currency"])) > 1:
+        raise InputError(f"{table.name} mixes currencies ({listing(signs)}). Convert its costs to one.")
     text = cells.text(cost)
     is_grouped = not (data.decimal or decimal_marks(text) or "." in "".join(text.drop_null().to_pylist()))
     if is_grouped and currency_in(table, cost) in ("£", "$"):  # Those who write £1,200 mean thousands.
@@ -74,10 +78,10 @@ def unit_costs_in(table: Table, data: Data, chosen: Mapping[str, str] | None = N
     cells.refuse(cost, is_worded, "is not a number", "Type the cost alone, or leave the cell blank.")
     cells.refuse(cost, costs < 0, "is below zero", "Give what one of the item costs.")
     cells.require(item, np.asarray(cells.text(item).is_null()) & ~np.isnan(costs))
-    in_header = re.search(rf"(?<!\d){YEAR}(?!\d)", cost)
+    in_header = re.search(rf"(?<!\d){YEAR}(?!\d)", _in_full(cost))
     years = [year_in(in_header[0]) if in_header else None] * len(table)
     for column in found["year"][:1]:
-        texts = cells.text(column).to_pylist()
+        texts = [one and _in_full(one) for one in cells.text(column).to_pylist()]
         is_odd = np.array([bool(one) and year_in(one) is None for one in texts])
         cells.refuse(column, is_odd, "is not a year", "Write it as 2023 or 2023/24.")
         years = [year_in(one) if one else year for one, year in zip(texts, years, strict=True)]
@@ -97,13 +101,24 @@ def unit_costs_in(table: Table, data: Data, chosen: Mapping[str, str] | None = N
 
 
 def currency_in(table: Table, column: str) -> str | None:
-    """The one sign that a column or its header has."""
-    words = " ".join([column, *Cells(table, Data(), None).text(column).drop_null().to_pylist()])
-    signs = set(map(usual_sign, re.findall(rf"(?<![A-Za-z]){CURRENCY}(?![A-Za-z])", words)))
-    return signs.pop() if len(signs) == 1 else None
+    """The one sign that a column, its header or a column of currencies has."""
+    signs = _signs(table, column, *candidates(table)["currency"])
+    return signs[0] if len(signs) == 1 else None
+
+
+def _signs(table: Table, *columns: str) -> list[str]:
+    cells = Cells(table, Data(), None)
+    texts = [text for one in columns for text in (one, *cells.text(one).drop_null().unique().to_pylist())]
+    return sorted(set(map(usual_sign, re.findall(rf"(?<![A-Za-z]){CURRENCY}(?![A-Za-z])", " ".join(texts)))))
+
+
+def _in_full(text: str) -> str:
+    """With any financial year such as 21/22 as 2021/22."""
+    return re.sub(r"(?<![\d/])\d\d/\d\d(?![\d/])", r"20\g<0>", text)
 
 
 def _words(header: str) -> str:
     """Without its currency, its year and what stands in brackets."""
+    header = _in_full(header)
     bare = re.sub(rf"\(.*\)|\[.*\]|#\d+$|(?i:(?:\bin )?(?<![a-z]){CURRENCY}(?![a-z]))|{YEAR}", " ", header)
     return " ".join(re.findall(r"[^\W_]+", bare.casefold()))

@@ -82,6 +82,13 @@ def test_dated_bills_say_which_years_they_need():
     assert cost(workspace) == pytest.approx(80 + 300 + 125)
 
 
+def test_a_list_with_no_years_says_which_is_taken():
+    workspace = counted()
+    workspace.change(valuation={"price_year": 2024})
+    unit_cost_edits.paste(workspace, "GP visit\t40\t2024\nWard night\t600\t")
+    assert "taken to be of 2024: Ward night." in workspace.notice
+
+
 def test_the_value_set_can_be_chosen_while_unit_costs_wait():
     opening.open_demo(workspace := Workspace(), "hospital-stay")
     unit_cost_edits.set_items(workspace, {"CT scan": {"cost": None}})

@@ -4,7 +4,7 @@ import pytest
 
 from npvcore._data.files.delimited import read_delimited
 from npvcore._errors import InputError
-from npvcore._guessing.unit_costs import is_list_of_unit_costs, unit_costs_in
+from npvcore._guessing.unit_costs import currency_in, is_list_of_unit_costs, unit_costs_in
 from npvcore._settings.data import Data
 
 
@@ -29,6 +29,16 @@ def test_a_year_in_the_header_is_that_of_every_cost():
     assert unit_costs_in(listed, Data()) == [{"item": "Scan", "cost": 1200.5, "year": 2020}]
 
 
+@pytest.mark.parametrize("text", ["Item|Cost 21/22\nScan|4\n", "Item|Cost|Price base\nScan|4|FY21/22\n"])
+def test_a_financial_year_may_lack_its_century(text):
+    assert unit_costs_in(table(text), Data()) == [{"item": "Scan", "cost": 4, "year": 2021}]
+
+
+@pytest.mark.parametrize(("cell", "sign"), [("EUR", "€"), ("AA22C", None)])
+def test_the_currency_may_have_its_own_column(cell, sign):
+    assert currency_in(table(f"Item|Cost|Currency\nScan|4|{cell}\n"), "Cost") == sign
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -46,6 +56,7 @@ def test_bills_are_no_such_list(text):
     [
         ("Item|Cost\nScan|1.200\n", "could be 1.2 or 1200"),
         ("Item|Cost\nScan|40 an hour\n", r"is not a number \(row 2\)"),
+        ("Item|Cost|Currency\nScan|4|GBP\nBed|5|USD\n", "mixes currencies"),
         ("Item|Cost\nScan|(40)\n", "is below zero"),
         ("Item|Cost (£000)\nScan|4\n", "Give each cost in full"),
         ("Item|Cost|Year\nScan|4|2019-2022\n", "is not a year"),

@@ -165,6 +165,9 @@ def _add(workspace: Workspace, listed: list[Entry], sign: str | None, unread: li
     said += f" Of no item: {listing(spare)}." * bool(spare)
     left_out = [name for name in valuation.excluded_categories if name_key(name) in new]
     said += f" Still left out: {listing(left_out)}." * bool(left_out)
+    undated = [one["item"] for key, one in new.items() if key in items and "year" not in one]
+    if undated and valuation.price_year:
+        said += f" With no year, and so taken to be of {valuation.price_year}: {listing(undated)}."
     said += f" Columns not read: {listing(unread)}." * bool(unread)
     keys: Entry = {"unit_costs": [*(entries | new).values()]}
     assert workspace.cohort is not None

@@ -1,7 +1,6 @@
 """The unit cost of each item in the data, the price year with its index, and what is left out."""
 
 from functools import partial
-from itertools import pairwise
 
 import streamlit as st
 
@@ -177,8 +176,6 @@ class UnitCostForm:
             ]
             show.caption(f"Still needed: {listing(lacking, 30)}." * bool(lacking))
             show.caption(f"Amounts are multiplied: those of {listing(factors, 30)}." * bool(factors))
-            if any(not 0.9 < (index[b] / index[a]) ** (1 / (b - a)) < 1.3 for a, b in pairwise(index)):
-                st.warning("The index jumps from one year to the next. Check that these are its levels.")
 
     def _save_index(self, _: grid.Rows, after: grid.Rows) -> None:
         rows = [row for row in after.values() if row["value"] is not None]
