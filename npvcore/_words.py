@@ -174,7 +174,12 @@ def spelled(number: int, noun: str) -> str:
 
 
 def sentences(text: str) -> list[str]:
-    return re.split(r"(?<=[.?]) (?=[A-Z0-9\"])", text)
+    """None ends inside brackets.
+
+    >>> sentences("It is the UK's (Rowen et al. 2026). It has 5 levels.")
+    ["It is the UK's (Rowen et al. 2026).", 'It has 5 levels.']
+    """
+    return re.split(r"(?<=[.?]) (?=[A-Z0-9\"])(?![^()]*\))", text)
 
 
 def in_a_row(items: Sequence[str]) -> str:

@@ -88,8 +88,8 @@ class Table:
     title: str
     columns: Sequence[Column]
     note: str = ""
-    on_slides: Sequence[Column] = ()
-    """In place of the columns, with fewer rows."""
+    on_slides: Sequence["Table"] = ()
+    """In its place, with fewer rows or columns."""
 
     @property
     def header(self) -> list[str]:

@@ -7,7 +7,12 @@ from helpers import UTILITIES, analyse, progressive_trial
 from pptx import Presentation
 
 import npvcore
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._reporting.brief.brief import Brief
+from npvcore._reporting.brief.findings import spending
+from npvcore._reporting.exhibits import costs as cost_exhibits
+from npvcore._reporting.exhibits.sensitivity import tornado_table
+from npvcore._reporting.exhibits.use import use_table
 from npvcore._reporting.methods import context_table, methods_paragraph
 
 COUNTED = {"category": "item", "quantity": "quantity", "cost": "cost"}
@@ -80,6 +85,16 @@ def test_a_drawn_unit_cost_widens_its_own_difference():
     assert found["B vs A: SE"][1] == known["B vs A: SE"][1]
 
 
+def test_the_differences_by_stream_allow_for_a_drawn_unit_cost_as_the_verdict_does():
+    drawn = {"kind": "unit_cost", "name": "Night", "distribution": "normal", "se": 30}
+    results = by_hand(decision={"parameters": [drawn]})
+    found = cost_exhibits.difference_table(results._analysis, 1, 0).frame().set_index("Stream")
+    verdicts = results.to_dict()["decision"]["increments"]["B"]["cost"]
+    assert found.loc["Total"].tolist() == pytest.approx(list(verdicts.values()))
+    assert found["B vs A: SE"]["While in Alive"] == pytest.approx(verdicts["se"], rel=0.03)
+    assert Brief.of(results._analysis).assumed[-1].endswith("Night, which only the comparisons allow for.")
+
+
 def test_a_tree_mixes_the_use_of_the_arms_that_it_enters():
     branches = [
         {"from": "Never", "to": "Waits", "arm": "A", "state": "Alive"},
@@ -102,6 +117,9 @@ def test_an_external_comparators_use_is_marked_as_borrowed():
     found = results.table("use")
     np.testing.assert_allclose(found["Use: Rival (borrowed)"], found["Use: Control"], rtol=1e-6)
     np.testing.assert_allclose(found["Cost: Rival"][:-1].sum(), results.table("outcomes")["Cost (NPV)"][2])
+    better = {key: {"ratio": 0.3, "lower": 0.2, "upper": 0.45} for key in ("progression_free", "survival")}
+    best = of_many(2, outside_arms=[rival | better], arms={"Rival": {"initial_cost": 0}})
+    assert "(borrowed from Control) on Rival" in spending(best._analysis).words[-1]
 
 
 def test_the_reports_say_how_the_counts_were_priced():
@@ -132,6 +150,20 @@ def test_slides_have_the_largest_items_and_the_others_as_one(tmp_path):
     assert {"Item 0", "Item 39", "The other 28 items"} <= set(costs)
     assert sum(costs.values()) == pytest.approx(2 * costs["Total"], abs=len(costs) / 2)
     assert len(results.table("use")) == 40 + 2
+
+
+def test_slides_part_the_use_of_three_arms_from_their_costs_and_cut_a_long_tornado():
+    use, costs = use_table(by_hand()._analysis).on_slides
+    assert use.header == ["Item", "Unit cost", "Use: A", "Use: B", "Use: C"]
+    assert costs.header == ["Item", "Cost: A", "Cost: B", "Cost: C", "B vs A", "C vs A"]
+    whole = tornado_table(Appraisal.of(of_many(70)._analysis), 1, 0)
+    assert len(whole.rows()) > 70 and whole.on_slides[0].rows() == whole.rows()[:14]
+
+
+def test_the_brief_says_whose_costs_count_and_whether_bills_are_of_the_price_year():
+    inputs = dict(Brief.of(by_hand(report={"perspective": "The hospital."})._analysis).inputs.rows())
+    assert inputs["Perspective"] == "The hospital."
+    assert "Bills are not brought to 2024 prices." in " ".join(inputs.values())
 
 
 @pytest.mark.parametrize("days_off", [0, 10])

@@ -1,12 +1,13 @@
 """Each arm's cost in parts: by stream, by item and by category of bill, and by the classic estimators."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, sparse_if_large
 from npvcore._models.records.classic import TermsOf, classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
@@ -52,16 +53,10 @@ def typed_means(analysis: Analysis) -> Floats:
 
 
 def category_differences(analysis: Analysis, b: int, a: int, joining: Floats) -> Estimate:
-    """B minus A for each row of ``joining``. As a comparison, it allows for every price that is drawn."""
-
-    def rows_of(every: Sequence[Coefficients]) -> Floats:
-        rows = [sparse_if_large(joining) @ every[arm].categories(analysis.layout) for arm in (b, a)]
-        return np.stack([rows[0], -rows[1]], axis=1)
-
-    drawn, rows = analysis.inputs.drawn_prices(DRAWS), rows_of(analysis.prices)
-    found = analysis.sampled.difference(b, rows[:, 0], a, -rows[:, 1])
-    terms = analysis.inputs.terms(drawn, rows_of)
-    return analysis.drawing(drawn).widened(found, analysis.sampled, [b, a], terms)
+    """B minus A for each row of ``joining``; last, for the total."""
+    return _differences(
+        analysis, b, a, lambda one: sparse_if_large(joining) @ one.categories(analysis.layout)
+    )
 
 
 def use(analysis: Analysis) -> list[Estimate] | None:
@@ -142,11 +137,22 @@ def stream_differences(analysis: Analysis, b: int, a: int, joining: Floats | Non
 
     def rows_of(prices: Coefficients) -> Floats:
         rows = prices.streams(analysis.layout)
-        return np.vstack([rows if joining is None else joining @ rows, rows.sum(axis=0)])
+        return rows if joining is None else joining @ rows
 
-    found = analysis.sampled.difference(b, rows_of(analysis.prices[b]), a, rows_of(analysis.prices[a]))
-    terms = analysis.terms(lambda every: np.stack([rows_of(every[b]), -rows_of(every[a])], axis=1))
-    return analysis.drawn_prices.widened(found, analysis.sampled, [b, a], terms)
+    return _differences(analysis, b, a, rows_of)
+
+
+def _differences(analysis: Analysis, b: int, a: int, rows_of: Callable[[Coefficients], Floats]) -> Estimate:
+    """As comparisons, they allow for every price that is drawn. The total is the incremental cost."""
+    sampled, inputs = analysis.sampled, analysis.inputs
+    total = Appraisal.of(analysis).joint.increment(b, a).combine(np.eye(2)[:1])
+    if not len(rows := rows_of(analysis.prices[b])):
+        return total
+    draws = None if analysis.has_records else sampled.replicates
+    drawn = inputs.drawn_prices(DRAWS if draws is None else len(draws))
+    found = sampled.difference(b, rows, a, rows_of(analysis.prices[a]))
+    terms = inputs.terms(drawn, lambda every: np.stack([rows_of(every[b]), -rows_of(every[a])], axis=1))
+    return Estimate.joined(analysis.drawing(drawn).widened(found, sampled, [b, a], terms), total)
 
 
 def _of_streams(analysis: Analysis, arm: int, joining: Floats | None = None) -> Estimate:

@@ -156,7 +156,11 @@ def _use_of_the_largest(analysis: Analysis, waterfall: Waterfall) -> list[str]:
     places = {spending_on(name): item for item, name in enumerate(names)}
     if (item := next((places[part] for part in waterfall.shown if part in places), None)) is None:
         return []
-    first, *other = (rounded(use[arm].estimate[item]) for arm in waterfall.arms)
+    like = {arm.name: f" (borrowed from {arm.like})" for arm in analysis.settings.outside_arms}
+    first, *other = (
+        rounded(use[arm].estimate[item]) + like.get(analysis.arms[arm], "") * (not analysis.tree)
+        for arm in waterfall.arms
+    )
     against = f" on {analysis.arms[waterfall.arms[0]]}, against {other[0]}" if other else ""
     each = unit_cost(analysis, unit_costs(analysis)[item])
     return [f"{names[item]}, at {each} each: a patient uses {first}{against}."]

@@ -111,4 +111,6 @@ def _on_exact_prices(analysis: Analysis) -> list[str]:
     uncertain = analysis.inputs.counted(analysis.inputs.uncertain_prices)
     names = [f"the {lowered(one.plain)}" for one in (*uncertain, *following)]
     but = f", apart from {in_a_row(names) if len(names) <= 2 else spelled(len(names), 'amount')}"
+    if uncertain and analysis.has_records:
+        but += f", {'some of ' * bool(following)}which only the comparisons allow for"
     return [f"The intervals take the set {kinds} as exact{but if names else ''}."]

@@ -53,6 +53,7 @@ def inputs_table(said: Wording) -> Table:
         "Stopping rule": _stopping_rule(price) if price else "",
         "Other costs" if price else "Costs": _other_costs(analysis, price),
         "Unit costs": _unit_costs(analysis),
+        "Perspective": analysis.settings.report.perspective,
         "Costs left out": f"{names}." if (names := valuing.left_out(analysis, _MOST_LISTED)) else "",
         "Effect of treatment": _effects(analysis),
         "Quality of life (utility)": _utilities(verdict),
@@ -126,6 +127,9 @@ def _other_costs(analysis: Analysis, price: Price | None) -> str:
     said = analysis.description.own_costs()
     if typed:
         said.append(f"Added to those: {_some(typed)}." if said else f"{_some(typed)}.")
+    if valuation.price_year and analysis.has_records and analysis.records.cohort.account.money_used:
+        are = "Dated bills are" if analysis.settings.data.inflate_bills else "Bills are not"
+        said.append(f"{are} brought to {valuation.price_year} prices.")
     return " ".join(said) or "None given."
 
 

@@ -1,7 +1,6 @@
 """The full report as a PowerPoint deck."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from npvcore._reporting.deck.charts import add_chart
 from npvcore._reporting.deck.diagram import add_diagram, add_tree
@@ -31,8 +30,7 @@ def full_deck(document: Document) -> bytes:
     for section in document.sections:
         for chart in section.charts:
             add_chart(deck.slide(chart.title, full_note(chart)), chart, BODY)
-        for table in _without_single_rows(section):
-            table = replace(table, columns=table.on_slides or table.columns)
+        for table in (one for whole in _without_single_rows(section) for one in whole.on_slides or [whole]):
             if len(parts := list(parts_of(table))) > _MOST_SLIDES_A_TABLE:
                 too_long.append(f"The table “{table.title}” is too long for slides, and is in the workbook.")
             else:

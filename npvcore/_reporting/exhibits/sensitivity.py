@@ -1,5 +1,6 @@
 """What would change the decision?"""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,6 +28,7 @@ from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import capitalised, exact_money, in_digits, spelled
 
 _MOST_BARS = 14
+_MOST_ON_SLIDES = 60
 BY_DRAWS = (
     "A named parameter or a number of the model itself is taken to move the mean of the draws as far as it "
     "moves the typed result."
@@ -90,7 +92,12 @@ def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     note = _with_caveats(note, appraisal)
     if any(parameter.ends == (0, 0) for parameter in rows):
         note += " A value of 0 has no usual range, so it is varied only if you give it one."
-    return Table("One-way sensitivity analysis", columns, note)
+    table = Table("One-way sensitivity analysis", columns, note)
+    if len(rows) <= _MOST_ON_SLIDES:
+        return table
+    first = [replace(column, values=column.values[:_MOST_BARS]) for column in columns]
+    note += f" These {_MOST_BARS} of {len(rows):,} inputs matter most, and the workbook has them all."
+    return replace(table, on_slides=[Table(table.title, first, note)])
 
 
 @exhibit(RIVALS, of=Appraisal.of)

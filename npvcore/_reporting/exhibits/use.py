@@ -7,7 +7,6 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import breakdown
-from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.problems import Problems
 from npvcore._arrays import Floats
 from npvcore._reporting.exhibits.cost_items import TYPED, the_others
@@ -39,14 +38,18 @@ def _use_table(analysis: Analysis) -> Table:
     )
     last = bills + [[len(order)]] * bool(costs[:, -1].any())
     table = Table("Use and cost by item", _columns(analysis, items + last), _on_use(analysis, bool(bills)))
-    if len(items) <= _MOST_ON_SLIDES + 1:
-        return table
-    # An item that costs little may still make the difference.
-    spread = np.ptp(costs[:, :-1], axis=0)
-    kept = sorted(items, key=lambda row: -spread[row[0]])[: _MOST_ON_SLIDES // 3 * (len(costs) > 1)]
-    kept += [row for row in items if row not in kept][: _MOST_ON_SLIDES - len(kept)]
-    rows = [*(row for row in items if row in kept), [row[0] for row in items if row not in kept], *last]
-    return replace(table, on_slides=_columns(analysis, rows))
+    columns = table.columns
+    if len(items) > _MOST_ON_SLIDES + 1:
+        # An item that costs little may still make the difference.
+        spread = np.ptp(costs[:, :-1], axis=0)
+        kept = sorted(items, key=lambda row: -spread[row[0]])[: _MOST_ON_SLIDES // 3 * (len(costs) > 1)]
+        kept += [row for row in items if row not in kept][: _MOST_ON_SLIDES - len(kept)]
+        rows = [*(row for row in items if row in kept), [row[0] for row in items if row not in kept], *last]
+        columns = _columns(analysis, rows)
+    if len(costs) < 3:
+        return replace(table, on_slides=[replace(table, columns=columns)])
+    parts = {"Use": columns[: 2 + len(costs)], "Cost": [columns[0], *columns[2 + len(costs) :]]}
+    return replace(table, on_slides=[Table(f"{what} by item", parts[what], table.note) for what in parts])
 
 
 @exhibit(ANSWERS, of=trial)
@@ -101,10 +104,9 @@ def _columns(analysis: Analysis, rows: list[list[int]]) -> list[Column]:
     for arm, means in zip(arms, breakdown.category_means(analysis), strict=True):
         means = np.append(joining @ means, means.sum())
         columns.append(Column(f"Cost: {arm}", np.where(is_left_out, np.nan, means), money))
-    appraisal, a = Appraisal.of(analysis), analysis.reference
-    for b in appraisal.rivals:
-        total = appraisal.joint.increment(b, a).combine(np.eye(2)[:1])
-        differences = Estimate.joined(breakdown.category_differences(analysis, b, a, joining), total)
+    a = analysis.reference
+    for b in (arm for arm in range(len(arms)) if arm != a):
+        differences = breakdown.category_differences(analysis, b, a, joining)
         columns.append(Column(f"{arms[b]} vs {arms[a]}", differences.blanked(is_left_out), money))
     return columns
 
