@@ -9,7 +9,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._core.memo import Memo
 from npvcore._data.eq5d.own import own_value_set
 from npvcore._data.eq5d.value_sets import KEY, VALUE_SETS, ValueSet, names_a_file
-from npvcore._data.files.combining import stacked, with_derived
+from npvcore._data.files.combining import stacked, with_derived, with_patients
 from npvcore._data.files.file import File
 from npvcore._data.files.reading import read_table, sheets_of
 from npvcore._data.files.table import Sheet, Table
@@ -22,7 +22,16 @@ from npvcore._models.records.cohort import Cohort
 from npvcore._settings.data import Data
 from npvcore._settings.schema import Settings
 
-_OF_A_TABLE = ("sheet", "more_sheets", "encoding", "sums", "joined", "blank_codes", "decimal")
+_OF_A_TABLE = (
+    "sheet",
+    "more_sheets",
+    "patients_sheet",
+    "encoding",
+    "sums",
+    "joined",
+    "blank_codes",
+    "decimal",
+)
 
 
 class Study:
@@ -85,9 +94,12 @@ class Study:
             if data.more_sheets:
                 names = self._distinct_sheets(self.data, data.sheet, data.more_sheets, "data.more_sheets")
                 table = stacked({name: self.read(self.data, name, data.encoding) for name in names})
+            if data.patients_sheet:
+                patients = self.read(self.data, data.patients_sheet, data.encoding, "data.patients_sheet")
+                table = with_patients(table, patients, data.patients_sheet)
             return with_derived(table, data)
 
-        if not (data.more_sheets or data.sums or data.joined):
+        if not (data.more_sheets or data.patients_sheet or data.sums or data.joined):
             return self.read(self.data, data.sheet, data.encoding)
         return self._memo.get(("combined", data.only(*_OF_A_TABLE)), combined)
 

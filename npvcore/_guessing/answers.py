@@ -53,6 +53,12 @@ def guess_score(plan: Plan, columns: Columns, utility: str, key: str) -> None:
     """Of a table with a row for each visit. An index that is already worked out comes before the answers."""
     titles = answers_in(columns).get(None, [])
     remark_on_answers(plan, [titles])
+    if not (titles or utility) and key == "scores_columns":  # The reader then says that it is empty.
+        titles = [
+            one.title
+            for one in columns.others()
+            if re.search(r"(?i)eq.?5d|profile", one.title) and one.blank.all()
+        ][:1]
     answers = {} if any(plan.is_given("data", key, role) for role in ANSWERS) else as_roles(titles)
     if utility in titles or any(plan.given("data", key, role) for role in ANSWERS):
         utility = ""

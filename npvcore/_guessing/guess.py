@@ -3,7 +3,7 @@
 It judges by the columns' names and values and by how they agree, and never by the name of a file.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -41,6 +41,8 @@ class Guess:
     """Whether to look for bills among the other sheets."""
     answers: frozenset[tuple[str, str]] = frozenset()
     """Each question that was answered, with its answer."""
+    only: Callable[[Plan, Study, Columns], object] | None = None
+    """The one step to take, for bills or scores that are added to histories whose reading is settled."""
 
     @property
     def study(self) -> Study:
@@ -116,6 +118,9 @@ class Guess:
         try:
             sheets.guess_sheet(plan, study)
             columns = Columns(study.table(plan.data), plan.data)
+            if self.only:
+                self.only(plan, study, columns)
+                return plan, study
             sheets.refuse_without_histories(plan, columns)
         except InputError as error:
             plan.questions += findings_of(error)

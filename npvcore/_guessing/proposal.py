@@ -102,6 +102,6 @@ def _tidied(settings: Settings, cohort: Cohort, table: Table) -> Settings:
         if title or role in ("cost_stop", *LAYOUTS[settings.data.layout].may_be_off) or table.matches(role)
     }
     for key in {"ledger_columns", "scores_columns"} & set(data):
-        kept = ["cost"] if data[key].get("quantity") else []
+        kept = ["cost"] if data[key].get("quantity") else ["cost", "stop"] * bool(data.get("ledger_use"))
         data[key] = {role: title for role, title in data[key].items() if title or role in kept}
     return parse(raw)

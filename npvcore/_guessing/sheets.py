@@ -1,6 +1,6 @@
 """Which sheet holds the histories, and which the bills."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -16,18 +16,18 @@ from npvcore._data.layouts.roles import LEDGER, SCORES, Roles
 from npvcore._data.layouts.synonyms import guess_columns, named_as
 from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import Finding, InputError, Path, Remedy, listing, refusal
+from npvcore._guessing import pairing
 from npvcore._guessing.answers import answers_in, guess_score, whole
 from npvcore._guessing.bills import columns_of_bills, guess_ledger, guess_unit_costs, holds_bills
 from npvcore._guessing.columns import Columns
-from npvcore._guessing.counts import counts_in
 from npvcore._guessing.follow_up import starting_dates
-from npvcore._guessing.plan import SURE, Plan
+from npvcore._guessing.forms import as_forms, guess_forms
+from npvcore._guessing.plan import LIKELY, SURE, Plan, Reading, in_layout
 from npvcore._guessing.readings import readings_of
 from npvcore._guessing.totals import totals_of_cost
 from npvcore._guessing.unit_costs import is_list_of_unit_costs
+from npvcore._guessing.visits import guess_visit_times, label_of_visit
 from npvcore._settings.data import Data
-from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
 
 ALONE = "data.file"
@@ -39,6 +39,8 @@ def guess_sheet(plan: Plan, study: Study) -> None:
         return
     tables = dict(_tables(plan, study, study.data))
     tables = {name: table for name, table in tables.items() if not _lists_unit_costs(table)} or tables
+    if _guess_patients(plan, tables):
+        return
     found = [name for name, table in tables.items() if _holds_histories(table)]
     # Beside other histories, a sheet of visits holds their scores.
     for roles in (SCORES, LEDGER):
@@ -52,13 +54,54 @@ def guess_sheet(plan: Plan, study: Study) -> None:
     plan.choose(text, ("data", "sheet"), found[:8], *together)
 
 
+def _guess_patients(plan: Plan, tables: dict[str, Table]) -> bool:
+    """Of one sheet of patients beside forms. With no follow-up of its own, it is joined to the forms."""
+    every = {name: Columns(table, Data()) for name, table in tables.items()}
+    forms = [name for name, table in tables.items() if as_forms(table)]
+    visits = forms + [name for name, table in tables.items() if every[name].repeats and _holds(table, SCORES)]
+    others = [name for name in tables if name not in visits and every[name].id]
+    if (
+        not visits
+        or len(others) != 1
+        or every[patients := others[0]].repeats
+        or holds_bills(tables[patients])
+    ):
+        return False
+    if not _shares_patients(tables[visits[0]], tables[patients], every[patients].id):
+        return False
+    found = readings_of(Plan({"data": {}}, (), ()), every[patients])
+    alone: dict[Path, str] = {("data", "sheet"): patients, ("data", "patients_sheet"): ""}
+    joined = in_layout("visits", id=every[visits[0]].id)
+    joined |= {("data", "sheet"): visits[0], ("data", "patients_sheet"): patients}
+    free = every[patients].others()
+    lone = {pair.topic for pair in pairing.without_status(free)}
+    if plan.given("data", "layout") not in (None, "visits"):
+        plan.propose(patients, "data", "sheet")
+    elif not found or found[0].evidence < LIKELY or plan.is_given("data", "layout"):
+        plan.adopt(Reading("", joined, SURE))
+        text = f'Each patient is followed to their last visit, with their columns of the sheet "{patients}".'
+        plan.tell(text, Remedy(f'"{patients}" says how long they were followed', alone))
+    elif lone == {"death"} and not (pairing.pairs(free) or named_as(tables[patients], "stop")):
+        answers = [Remedy("To their last visit", joined), Remedy("To the close of the study", alone)]
+        plan.ask("Until when are those who did not die known to be alive?", "data.sheet", answers)
+    else:
+        plan.propose(patients, "data", "sheet")
+    return True
+
+
+def sheet_of_bills(name: str, table: Table) -> dict[str, Any]:
+    return {"sheet": name, "columns": columns_of_bills(table)} | (
+        {} if holds_bills(table) else as_forms(table)
+    )
+
+
 def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
     """The study with its bills, if they are another sheet of the same file or were uploaded beside it."""
     path = ("data", "ledger_sheet")
     if not plan.is_given(*path):
         tables, found = _second_sheets(plan, study, study.ledger, LEDGER, columns)
         found = found or (list(tables)[:1] if study.ledger else [])
-        more = [{"sheet": name, "columns": columns_of_bills(tables[name])} for name in found[1:]]
+        more = [sheet_of_bills(name, tables[name]) for name in found[1:]]
         every = Remedy(
             f"All of them: {listing(found)}", {path: next(iter(found), None), ("data", "more_bills"): more}
         )
@@ -68,10 +111,17 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
         study = study.with_ledger(study.data)
     with suppress(InputError):  # The trial of the reading reports it.
         if table := study.ledger_table(data):
-            guess_ledger(plan, table)
-            _line_up(plan, table, plan.data.ledger_columns["start"], columns)
+            if not (is_form := guess_forms(plan, table)):
+                guess_ledger(plan, table)
+            _line_up(plan, table, plan.data.ledger_columns.get("start", ""), columns)
+            _guess_units(
+                plan, [plan.data.ledger_columns.get(role, "") for role in ("start", "stop") if is_form]
+            )
+    for entry in (entry for entry in data.more_bills if entry.use):
+        _guess_units(plan, [entry.columns.get(role, "") for role in ("start", "stop")])
     read = (
         data.sheet,
+        data.patients_sheet,
         *data.more_sheets,
         *(entry.sheet for entry in data.more_bills),
         data.ledger_sheet if study.ledger is study.data else None,
@@ -92,7 +142,10 @@ def _guess_unit_costs(plan: Plan, study: Study) -> list[str]:
     """From the workbook of the bills or of the histories, where anything is counted. Returns its sheets."""
     data = plan.data
     chosen = (data.ledger_columns, *(entry.columns for entry in data.more_bills))
-    if not (data.use or any(one.use for one in data.visits) or any(one.get("quantity") for one in chosen)):
+    if not (
+        any((data.use, *data.uses_of_bills, *(one.use for one in data.visits)))
+        or any(one.get("quantity") for one in chosen)
+    ):
         return []
     files = [file for file in (study.data, study.ledger) if file and len(study.sheets(file)) > 1]
     tables = {name: table for file in files for name, table in _tables(plan, study, file)}
@@ -130,27 +183,19 @@ def guess_scores(plan: Plan, study: Study, columns: Columns) -> None:
     with suppress(InputError):  # The trial of the reading reports it.
         if table := study.scores_table(plan.data):
             roles, own = guess_columns(table, SCORES), Columns(table, Data())
-            for role in ("id", "time"):
-                plan.propose(roles.get(role, ""), "data", "scores_columns", role)
+            plan.propose(roles.get("id", ""), "data", "scores_columns", "id")
+            plan.propose(label_of_visit(own) or roles.get("time", ""), "data", "scores_columns", "time")
             guess_score(plan, own, roles.get("utility", ""), "scores_columns")
             time = plan.data.scores_columns["time"]
-            if counts := [one.title for one in counts_in(own, [time]) if one.is_named]:
-                plan.tell(
-                    f"Not counted: {listing(counts)}, beside the scores. With histories of their own, counts "
-                    "are read from rows with a patient, a time, an item and a quantity."
-                )
+            guess_visit_times(plan, own.get(time))
             _line_up(plan, table, time, columns)
-            if (unit := read_name(time).unit) and unit != plan.data.time_unit:
-                plan.propose(unit, "data", "units", time)
+            _guess_units(plan, [time])
 
 
-def with_guessed(
-    guess: Callable[[Plan, Study, Columns], object], study: Study, settings: Settings
-) -> Settings:
-    """For bills or scores that are added to histories whose reading is settled."""
-    plan = Plan(as_dict(settings), (), ())
-    guess(plan, study, Columns(study.table(settings.data), settings.data))
-    return plan.settings
+def _guess_units(plan: Plan, titles: list[str]) -> None:
+    for title in titles:
+        if (unit := read_name(title).unit) and unit != plan.data.time_unit:
+            plan.propose(unit, "data", "units", title)
 
 
 def _second_sheets(
@@ -228,10 +273,10 @@ def _together(tables: dict[str, Table]) -> list[Remedy]:
 
 def _holds(table: Table, roles: Roles) -> bool:
     if roles is LEDGER:
-        return holds_bills(table)
-    found = guess_columns(table, roles)
-    has_score = "utility" in found or whole(answers_in(Columns(table, Data())).get(None, []))
-    return has_score and {"id", "time"} <= set(found)
+        return holds_bills(table) or bool(as_forms(table))
+    found, own = guess_columns(table, roles), Columns(table, Data())
+    has_score = "utility" in found or whole(answers_in(own).get(None, []))
+    return has_score and "id" in found and bool("time" in found or label_of_visit(own))
 
 
 def _shares_patients(bills: Table, histories: Table, id_column: str | None) -> bool:

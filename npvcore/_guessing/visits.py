@@ -13,8 +13,9 @@ from npvcore._data.layouts.synonyms import named_as
 from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing import pairing
 from npvcore._guessing.answers import answers_in, guess_score, remark_on_answers, whole
-from npvcore._guessing.columns import Columns
+from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.counts import Counted, counts_in
+from npvcore._guessing.follow_up import starting_dates
 from npvcore._guessing.plan import FAINT, LIKELY, NAMED, NAMED_LAYOUT, Plan, Reading, in_layout
 from npvcore._guessing.schedule import AT_THE_START, when_in, words_of
 from npvcore._guessing.totals import column_of, guess_period, totals_of_cost
@@ -46,7 +47,7 @@ def readings(columns: Columns) -> Iterator[Reading]:
     """A score at two times or more, or a cost at three; a row for each visit; or a total for each patient."""
     layout, pairs = in_layout("visits", id=columns.id), pairing.pairs(columns.others())
     if columns.repeats:
-        (utility, is_named), time = column_of("utility", columns), _label_of_visit(columns)
+        (utility, is_named), time = column_of("utility", columns), label_of_visit(columns)
         answers = answers_in(columns).get(None, [])
         counts = [one.title for one in counts_in(columns, [time]) if one.is_named]
         if time and whole(answers):
@@ -100,6 +101,13 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
     _ask_about_counts(plan, columns)
     free = columns.others(*_in_use(plan.data))
     deaths = [pair for pair in (*pairing.pairs(free), *pairing.without_status(free)) if pair.topic == "death"]
+    if plan.data.patients_sheet and not plan.is_given("data", "columns", "date_zero"):
+        zeros = starting_dates([column for column in free if not columns.varies(column)], [])
+        plan.choose(
+            "From which date do the visits count?",
+            ("data", "columns", "date_zero"),
+            [one.title for one in zeros],
+        )
     if deaths:
         plan.propose({"Dead": deaths[0].keys}, "data", "events")
 
@@ -114,7 +122,7 @@ def _ask_about_counts(plan: Plan, columns: Columns) -> None:
     data, raw = plan.data, plan.raw["data"]
     has_costs = bool(data.columns.get("cost")) or any(visit.cost for visit in data.visits)
     taken = [*_in_use(data), *chain.from_iterable(answers_in(columns).values())]
-    taken += [title for title in columns.table.columns if re.fullmatch(_LABELS, header_key(title))]
+    taken += filter(may_label_visits, columns.table.columns)
     is_held_back = has_costs or (not columns.repeats and bool(totals_of_cost(columns)))
     found = [one for one in counts_in(columns, taken) if (is_held_back if one.is_named else not has_costs)]
     if not found or not (columns.repeats or data.visits):
@@ -143,27 +151,40 @@ def _ask_about_counts(plan: Plan, columns: Columns) -> None:
 
 
 def _guess_rows(plan: Plan, columns: Columns) -> None:
-    plan.propose(_label_of_visit(columns), "data", "columns", "time")
+    plan.propose(label_of_visit(columns), "data", "columns", "time")
     plan.propose(column_of("cost", columns)[0], "data", "columns", "cost")
     guess_score(plan, columns, column_of("utility", columns)[0], "columns")
     if not plan.data.columns["cost"]:
         counts = counts_in(columns, _in_use(plan.data))
         plan.propose({one.item: one.title for one in counts if one.is_named}, "data", "use")
-    title = plan.data.columns["time"]
-    column = columns.get(title)
-    if not (column and column.statuses) or plan.is_given("data", "visit_times"):
+    if not plan.is_given("data", "visit_times"):
+        guess_visit_times(plan, columns.get(plan.data.columns["time"]))
+
+
+def guess_visit_times(plan: Plan, column: Column | None) -> None:
+    """Where the visits are named or numbered. Those of another table keep their times."""
+    if not (column and column.statuses) or plan.given("data", "visit_times") == {}:
         return
-    labels = [level.text for level in column.statuses.levels]
+    title, labels, known = (
+        column.title,
+        [level.text for level in column.statuses.levels],
+        plan.data.visit_times,
+    )
+    if set(labels) <= set(known):
+        return
     told = [when_in(re.sub(r"_arm_\d+$", "", words_of(label))) for label in labels]
     units = [when[1] for when in told if when and when[1]]
     unit: str = plan.data.time_unit or next(iter(units), "months")
 
     def timed(times: list[float]) -> dict[Path, Any]:
-        return {("data", "time_unit"): unit, ("data", "visit_times"): dict(zip(labels, times, strict=True))}
+        return {
+            ("data", "time_unit"): unit,
+            ("data", "visit_times"): dict(zip(labels, times, strict=True)) | known,
+        }
 
     if units and all(when and (when[1] or not when[0]) for when in told):
         plan.change(timed([converted(when[0], when[1] or unit, unit) for when in told if when]))
-    elif not column.name.unit and (
+    elif not (column.name.unit or known) and (
         not column.is_number
         or _only_count([float(label) for label in labels if label.isdigit()], len(labels))
     ):
@@ -235,12 +256,14 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
         )
 
 
-def _label_of_visit(columns: Columns) -> str:
+def may_label_visits(title: str) -> bool:
+    return bool(re.fullmatch(_LABELS, header_key(title)))
+
+
+def label_of_visit(columns: Columns) -> str:
     """The column of their times, or else of their numbers or names."""
     labels = (
-        column.title
-        for column in columns.others()
-        if re.fullmatch(_LABELS, header_key(column.title)) and column.statuses
+        column.title for column in columns.others() if may_label_visits(column.title) and column.statuses
     )
     return time_of_visit(columns) or next(labels, "")
 

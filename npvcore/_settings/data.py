@@ -106,12 +106,14 @@ class Visit(Section):
 class SheetOfBills(Section):
     sheet: str
     columns: dict[str, str] = {}
+    use: dict[Name, Name] = {}
 
 
 class Data(Section):
     file: str | None = None
     sheet: str | None = None
     more_sheets: tuple[str, ...] = named("further sheets of the same table", ())
+    patients_sheet: str | None = named("sheet of patients", None)
     layout: Layout = "sojourns"
     time_unit: TimeUnit | None = named("unit of time", None)
     columns: Columns = named("choice of columns", {})
@@ -129,6 +131,10 @@ class Data(Section):
     ledger: str | None = named("bills", None)
     ledger_sheet: str | None = named("sheet of bills", None)
     ledger_columns: dict[str, str] = named("columns of the bills", {})
+    ledger_use: dict[Name, Name] = named("columns of counts among the bills", {})
+    """The column of each item, where each row of the bills is a form."""
+    after_last_form: Literal["unknown", "zero"] | None = named("use after a patient's last form", None)
+    """None is read as "unknown", or as "zero" beside other costs, with a warning."""
     more_bills: tuple[SheetOfBills, ...] = named("further sheets of bills", ())
     scores: str | None = None
     scores_sheet: str | None = named("sheet of scores", None)
@@ -178,6 +184,11 @@ class Data(Section):
         chosen = (*self.columns.items(), *self.scores_columns.items())
         is_chosen = any(column and role.casefold() in ("eq5d", *DIMENSIONS) for role, column in chosen)
         return is_chosen or any(visit.eq5d for visit in self.visits)
+
+    @property
+    def uses_of_bills(self) -> list[dict[str, str]]:
+        """The columns of counts in each table of bills."""
+        return [self.ledger_use, *(entry.use for entry in self.more_bills)]
 
     @property
     def enters_by_events(self) -> bool:

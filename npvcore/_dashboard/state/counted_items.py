@@ -4,17 +4,18 @@ from collections.abc import Mapping, Sequence
 
 from npvcore._analysis.study import Study
 from npvcore._errors import Finding, Remedy, listing
-from npvcore._guessing.sheets import guess_bills, with_guessed
+from npvcore._guessing.guess import Guess
+from npvcore._guessing.sheets import guess_bills
 from npvcore._settings.data import Data
 from npvcore._settings.parsing import as_dict, changed, parse
-from npvcore._settings.schema import Settings, UnitCost
+from npvcore._settings.schema import Settings, UnitCost, Valuation
 from npvcore._valuation.unit_costs import KEY
 from npvcore._words import name_key
 
 
-def listed_in(study: Study, data: Data) -> tuple[UnitCost, ...]:
-    """Those on a sheet of its workbooks."""
-    return with_guessed(guess_bills, study, Settings(data=data)).valuation.unit_costs
+def listed_in(study: Study, data: Data) -> Valuation:
+    """With the unit costs and the price index on the sheets of its workbooks."""
+    return Guess(study, {"data": as_dict(data)}, only=guess_bills).settings.valuation
 
 
 def with_costs(settings: Settings, found: Sequence[UnitCost], overrules: bool = False) -> Settings:
@@ -35,6 +36,12 @@ def on_other_costs(settings: Settings, found: Sequence[UnitCost]) -> list[Findin
     text = f"This file lists other unit costs for {listing(names, 12)}. Those in hand are kept."
     take = Remedy.setting("Take those of the file", KEY, as_dict(theirs).get("unit_costs"))
     return [Finding(text, (take,))] if names else []
+
+
+def on_other_index(settings: Settings, found: Mapping[str, float]) -> list[Finding]:
+    text = "This file has another price index. The one in hand is kept."
+    take = Remedy.setting("Take that of the file", "valuation.price_index", dict(found))
+    return [Finding(text, (take,))] if found and found != settings.valuation.price_index else []
 
 
 def rename_counted(settings: Settings, names: Mapping[str, str]) -> Settings:

@@ -1,6 +1,6 @@
 """Files that are being read, before they replace the analysis in hand."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -23,7 +23,7 @@ from npvcore._errors import Finding, InputError, Path, Remedy
 from npvcore._guessing.guess import Guess
 from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import completed
-from npvcore._guessing.sheets import ALONE, guess_bills, guess_scores, with_guessed
+from npvcore._guessing.sheets import ALONE, guess_bills, guess_scores
 from npvcore._guessing.trial import with_ways_out
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.editing import map_arms, rename_state
@@ -150,8 +150,24 @@ class Draft:
         found = self.reading.valuation.unit_costs
         if not (self.in_hand and self.keeps_earlier and self.earlier.valuation.unit_costs):
             return list(found)
-        old = listed_in(self.in_hand.study, self.in_hand.settings.data)
-        return [entry for entry in found or listed_in(self.study, self.reading.data) if entry not in old]
+        old = listed_in(self.in_hand.study, self.in_hand.settings.data).unit_costs
+        return [
+            entry
+            for entry in found or listed_in(self.study, self.reading.data).unit_costs
+            if entry not in old
+        ]
+
+    @cached_property
+    def new_index(self) -> Mapping[str, float]:
+        """The same for a price index."""
+        found = listed_in(self.study, self.reading.data).price_index
+        old = self.in_hand and listed_in(self.in_hand.study, self.in_hand.settings.data).price_index
+        return {} if found == old else found
+
+    @property
+    def is_guessed(self) -> bool:
+        """As a whole, and not only in a table that was added."""
+        return self.guess is not None and self.guess.only is None
 
     def renamed(self, settings: Settings, drops: bool = True) -> Settings:
         """With the new names. With ``drops``, all that is only for an arm that has gone goes too."""
@@ -170,7 +186,7 @@ class Draft:
     @property
     def has_answers(self) -> bool:
         """Whether guessing again would forget any."""
-        if self.guess is None:
+        if self.guess is None or self.guess.only:
             return self.replaces_a_file
         return bool(self.names or self.guess.settled or set(self.guess.given["data"]) - {"labels"})
 
@@ -216,18 +232,16 @@ class Draft:
         changes: dict[Path, Any] = {
             ("data", "ledger_sheet"): sheet,
             ("data", "ledger_columns"): None,
+            ("data", "ledger_use"): None,
             ("data", "more_bills"): None,
         }
-        if self.guess:
+        if self.guess and self.is_guessed:
             return self._from(
                 replace(self.guess.changed(changes), files=study, finds_bills=ledger is not None)
             )
         if ledger and sheet is None and self.study.ledger is None and self.reading.data.ledger:
             return replace(self, study=study)  # The one that a saved project awaits.
-        reading = remedied(self.reading, changes)
-        return replace(
-            self, study=study, reading=with_guessed(guess_bills, study, reading) if ledger else reading
-        )
+        return self._adding(guess_bills if ledger else None, study, changes)
 
     def with_scores(self, scores: File | None, sheet: str | None = None) -> "Draft":
         """From a file, or from a sheet of the histories' workbook; with neither, there are none."""
@@ -237,16 +251,21 @@ class Draft:
             ("data", "scores_sheet"): sheet or (None if scores else ""),
             ("data", "scores_columns"): None,
         }
-        if self.guess:
+        if self.guess and self.is_guessed:
             return self._from(
                 replace(self.guess.changed(changes), files=self.guess.files.with_scores(scores))
             )
         study = self.study.with_scores(scores)
         if scores and sheet is None and self.study.scores is None and self.reading.data.scores:
             return replace(self, study=study)  # The one that a saved project awaits.
-        return replace(
-            self, study=study, reading=with_guessed(guess_scores, study, remedied(self.reading, changes))
-        )
+        return self._adding(guess_scores, study, changes)
+
+    def _adding(
+        self, step: Callable[..., object] | None, study: Study, changes: Mapping[Path, Any]
+    ) -> "Draft":
+        reading = remedied(self.reading, changes)
+        draft = replace(self, study=study, reading=reading, guess=None)
+        return draft._from(Guess(study, as_dict(reading), only=step)) if step else draft
 
     @cached_property
     def question(self) -> tuple[Finding, list[str]] | None:
@@ -264,7 +283,7 @@ class Draft:
         return self.study.cohort(self._settings())
 
     def finished(self) -> Settings:
-        settings = completed(self._settings(), self.cohort(), self.guess is not None)
+        settings = completed(self._settings(), self.cohort(), self.is_guessed)
         if not self.keeps_earlier:
             settings = leading_into(settings, self.cohort().diagram.states, self.cohort().arms)
         elif self.in_hand and not (settings.decision.reference or settings.tree):
@@ -272,7 +291,7 @@ class Draft:
             first, arms = self.in_hand.cohort.arms[0], self.cohort().arms
             if (first := self.names.get(("arm", first)) or first) in arms[1:]:
                 settings = changed(settings, decision={"reference": first})
-        if self.guess and not self.keeps_earlier and settings.valuation.horizon:
+        if self.is_guessed and not self.keeps_earlier and settings.valuation.horizon:
             intervals = self.cohort().suggested_intervals(settings.valuation.horizon)
             settings = remedied(settings, {("model", "intervals"): intervals})
         return with_file_names(settings, self.study)

@@ -21,12 +21,13 @@ _WHATEVER_THE_COLUMNS = (
     "labels",
     "accrual",
     "unbilled",
+    "after_last_form",
     "bills_end",
     "claims_lag",
     "inclusive_days",
     "inflate_bills",
 )
-_OF_A_SECOND_FILE = ("{}_columns", "{}_sheet")
+_OF_A_SECOND_FILE = ("{}_columns", "{}_sheet", "{}_use")
 _OTHER_UNIT = 2.5
 """Times or costs that are so many times larger, or smaller, may be in another unit."""
 

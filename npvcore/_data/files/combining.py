@@ -11,7 +11,7 @@ from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
-from npvcore._errors import InputError, listing
+from npvcore._errors import Finding, InputError, counted, listing
 from npvcore._settings.data import Data
 
 SHEET = "Sheet"
@@ -58,6 +58,34 @@ def stacked(sheets: Mapping[str, Table]) -> Table:
         numeric={title: is_number for title, is_number in numeric.items() if is_number.any()},
         declared_missing={},
         hidden_rows=tuple(hidden),
+    )
+
+
+def with_patients(table: Table, patients: Table, sheet: str) -> Table:
+    """Each row with its patient's columns, by the first shared column that tells the patients apart."""
+    patients, setting = patients.head(len(patients) - rows_of_totals(patients)), "data.patients_sheet"
+    shared = {
+        title: Cells(patients, Data(), None).text(title) for title in patients.columns if table.matches(title)
+    }
+    key = next((title for title, ids in shared.items() if pc.count_distinct(ids).as_py() == len(ids)), None)
+    if key is None:
+        text = f'The sheet "{sheet}" needs a row for each patient, with its ids headed as the visits\' are.'
+        raise InputError(text, setting=setting)
+    cells, column = Cells(table, Data(), None), table.matches(key)[0]
+    rows = pc.index_in(cells.text(column), shared[key]).fill_null(-1).to_numpy().astype(np.int64)
+    cells.refuse(column, rows < 0, f'is no patient of the sheet "{sheet}"', "Correct it.", setting=setting)
+    added = [title for title in patients.columns if title not in shared]
+    for title in added:
+        table = table.with_column_of(patients, title, rows)
+    warnings = (*table.warnings, *patients.warnings)
+    if absent := shared[key].take(np.setdiff1d(np.arange(len(patients)), rows)).to_pylist():
+        text = f"Left out, with no visit: {counted(len(absent), 'patient')} ({listing(absent)})."
+        warnings += (Finding(f"{text} To count them, give each a row."),)
+    return replace(
+        table,
+        notes=(*table.notes, f'From the sheet "{sheet}", by "{key}": {listing(added, 15)}.'),
+        warnings=warnings,
+        value_labels=patients.value_labels | table.value_labels,
     )
 
 

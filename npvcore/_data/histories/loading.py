@@ -30,6 +30,8 @@ from npvcore._data.histories.remarks import remark_on
 from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.bills import Ledgers, read_bills
 from npvcore._data.layouts.cover import Billing, read_cover, times_of_patients
+from npvcore._data.layouts.forms import read_forms
+from npvcore._data.layouts.inflating import inflated
 from npvcore._data.layouts.merging import account_for_derived, merge_rows
 from npvcore._data.layouts.ordering import order_stays
 from npvcore._data.layouts.rows import FollowUp, RawBills, RawStays
@@ -67,10 +69,13 @@ def load(
     read = read_scores(source, score_table)
     patient, origin = source.patient[raw.position], window.origin_of(source)
     follow_up = FollowUp.of(raw, patient, diagram.is_living)
+    has_costs = bool(bills) or raw.sojourn_cost is not None or raw.transition_cost is not None
+    forms, until = read_forms(source, ledgers, follow_up, has_costs)
+    bills = inflated(source, bills + forms) if settings.data.inflate_bills else bills + forms
     account.warnings += doubts.about(source, raw, follow_up, bills, read, diagram)
     before, billing = window.before_origin(source, raw), Billing.of(source, bills)
-    cover = read_cover(source, follow_up, billing)
-    if cover is not None or window.is_needed(source, raw, bills):
+    cover = read_cover(source, follow_up, billing, until)
+    if forms or cover is not None or window.is_needed(source, raw, bills):
         raw, bills = window.cut(source, raw, bills)
         moments, (start, stop, *bill_ends, _) = _indexed(raw, bills, _ends_of(cover, origin, raw.stop.max()))
         patient, bills = _renumbered(source, raw, bills)

@@ -54,7 +54,7 @@ def about_other_tables(
     """Bills or scores that crowd at the start, and that fill each patient's follow-up in a longer unit."""
     unit = source.data.time_unit
     tables: list[tuple[RawBills | RawScores, str, Floats]] = [
-        *((some, some.columns["start"], some.start) for some in bills),
+        *((some, some.columns["start"], some.start if some.is_ledger else some.stop) for some in bills),
         *((some, some.columns["time"], some.time * (np.abs(some.value) > 0)) for some in scores),
     ]
     for some, column, time in tables:

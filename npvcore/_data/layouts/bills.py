@@ -10,26 +10,26 @@ import pyarrow.compute as pc
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask, min_by
 from npvcore._core.clock import tolerance
-from npvcore._data.files.cells import Cells
+from npvcore._data.files.cells import Cells, clean_name
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
 from npvcore._data.layouts.counts import counted_and_billed
-from npvcore._data.layouts.inflating import inflated
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.selection import copies_left_out, on_copies, rows_to_read
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.timing import DAYS
-from npvcore._data.layouts.vocabulary import is_birth
+from npvcore._data.layouts.timing import DAYS, MOST_ROUNDING, rounding_of
+from npvcore._data.layouts.vocabulary import is_birth, read_name
 from npvcore._errors import Finding, refusal
 
 UNKNOWN, EXCLUDED, SET_ASIDE = -1, -2, -3
+_MOST_VISITS = 100
 Ledgers = Sequence[tuple[Table, Mapping[str, str]]]
 """Tables of bills, each with its choice of columns."""
 
 
 def read_bills(source: Source, stays: RawStays, ledgers: Ledgers) -> list[RawBills]:
-    """Every table of bills that the analysis has."""
+    """Every table of bills that the analysis has, other than forms."""
     data = source.data
     bills = list(source.bills)
     if data.layout == "cost-history":
@@ -42,10 +42,12 @@ def read_bills(source: Source, stays: RawStays, ledgers: Ledgers) -> list[RawBil
         bills.append(RawBills(source.cells, columns, source.patient, time, time, amount, None))
     elif "cost_stop" in source.columns:
         bills.append(_totals(source, stays))
-    for table, chosen in ledgers:
+    for (table, chosen), use in zip(ledgers, data.uses_of_bills, strict=False):
+        if use:
+            continue
         some = _read(source, *rows_by_patient(source, table, roles.LEDGER, chosen, "data.ledger_columns"))
         bills += counted_and_billed(source, some) if "quantity" in some.columns else [some]
-    return inflated(source, bills) if data.inflate_bills else bills
+    return bills
 
 
 def rows_by_patient(
@@ -100,22 +102,28 @@ def _totals(source: Source, stays: RawStays) -> RawBills:
     return RawBills(cells, columns, patient, entry[rows], stop, source.totals[patient], None)
 
 
-def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) -> RawBills:
+def periods_of(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) -> tuple[Floats, Floats]:
+    """With no stop, a row ends at its start."""
     stops = columns.get("stop", columns["start"])
     start, stop = years_of(source, cells, [columns["start"], stops], patient)
-    cells.require(columns["start"], np.isnan(start))
     stop = np.where(np.isnan(stop), start, stop)
     cells.refuse(
         stops, stop < start - tolerance(start), "is before the bill's start", "Correct or swap the times."
     )
-    is_dated = cells.holds_dates(columns["start"])
     if source.data.inclusive_days:
-        if not is_dated and source.timing.unit_of(columns["start"]) != "days":
+        if not cells.holds_dates(columns["start"]) and source.timing.unit_of(columns["start"]) != "days":
             text = "Bills can count both their first and last day only if times are in days."
             raise refusal(
                 Finding.choice(text, "data.inclusive_days", {"Do not count both days": False}, "warning")
             )
         start = start - 1 / DAYS
+    return start, stop
+
+
+def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) -> RawBills:
+    start, stop = periods_of(source, cells, columns, patient)
+    cells.require(columns["start"], np.isnan(start))
+    is_dated = cells.holds_dates(columns["start"])
     category = None
     if "category" in columns and "quantity" not in columns:
         category = cells.names(columns["category"], _limits.CATEGORIES, "categories")
@@ -138,6 +146,32 @@ def years_of(source: Source, cells: Cells, names: list[str], patient: Ints) -> l
         )
         raise refusal(Finding.choice(text, "data.columns.date_zero", answers, "warning"))
     return [timing.from_days(days, known) for days in cells.dates(names)]
+
+
+def times_of_visits(source: Source, cells: Cells, column: str, patient: Ints) -> Floats:
+    """In a second table. A visit's label, or its time in a unit of its own, is only near its day."""
+    data, timing = source.data, source.timing
+    if data.visit_times and not cells.holds_dates(column):
+        numbers, is_text = cells.try_numbers(column)
+        # A table of visits may have numbered them in another column than this.
+        may_number = column == source.columns.get("time") or data.layout != "visits"
+        is_listed = any(f"{number:g}" in data.visit_times for number in np.unique(numbers))
+        if is_text.any() or (is_listed and may_number and not read_name(column).unit):
+            timing.rounding = max(timing.rounding, MOST_ROUNDING)
+            return times_of_labels(source, cells, column)
+    (time,) = years_of(source, cells, [column], patient)
+    if column in data.units:
+        timing.rounding = max(timing.rounding, rounding_of(time, data.units[column]))
+    return time
+
+
+def times_of_labels(source: Source, cells: Cells, column: str) -> Floats:
+    times = {clean_name(label).casefold(): time for label, time in source.data.visit_times.items()}
+    labels = cells.names(column, _MOST_VISITS, "visits", labelled=False)
+    by_code = np.array([*(times.get(label.casefold(), np.nan) for label in labels.levels), np.nan])
+    found, key = by_code[labels.codes], "data.visit_times"
+    cells.refuse(column, np.isnan(found), "is a visit with no time", "Give it one.", setting=key)
+    return found / source.timing.units_per_year
 
 
 def _patients(source: Source, ids: pa.Array) -> Ints:

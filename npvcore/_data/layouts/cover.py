@@ -49,13 +49,15 @@ def times_of_patients(source: Source, name: str, setting: str) -> Floats:
     return source.of_patients(years_of(source, source.cells, [column], source.patient)[0], column)
 
 
-def read_cover(source: Source, follow_up: FollowUp, billing: Billing | None) -> Floats | None:
+def read_cover(
+    source: Source, follow_up: FollowUp, billing: Billing | None, of_forms: Floats
+) -> Floats | None:
     """Until when each patient's bills are complete. Infinity is throughout, and minus that is never.
 
     None if everyone is covered throughout.
     """
     data, entry, end = source.data, follow_up.entry, follow_up.end
-    cover = _stated(source, entry) if "cost_until" in source.columns else np.full(len(end), np.inf)
+    cover = np.minimum(of_forms, _stated(source, entry) if "cost_until" in source.columns else np.inf)
     if data.claims_lag:
         cover = np.minimum(
             cover, np.where(follow_up.has_ended, np.inf, np.maximum(end - data.claims_lag, entry))

@@ -55,6 +55,7 @@ LAYOUTS = {
 }
 SCORES = Roles(("id", "time", "utility"), (), ANSWERS)
 LEDGER = Roles(("id", "start", "cost"), ("stop", "category"), ("quantity",))
+FORMS = Roles(("id", "start"), ("stop", "cost"), ("category", "quantity"))
 
 
 def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) -> dict[str, str]:

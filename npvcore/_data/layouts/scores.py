@@ -8,10 +8,10 @@ from npvcore._data.files.cells import Cells
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
 from npvcore._data.layouts.answers import read_answers
-from npvcore._data.layouts.bills import rows_by_patient, years_of
+from npvcore._data.layouts.bills import rows_by_patient, times_of_visits
 from npvcore._data.layouts.rows import RawScores
 from npvcore._data.layouts.source import Source
-from npvcore._errors import Remedy
+from npvcore._errors import InputError, Remedy
 from npvcore._words import in_digits
 
 
@@ -20,7 +20,10 @@ def read_scores(source: Source, table: Table | None) -> list[RawScores]:
     if table is not None:
         chosen = source.data.scores_columns
         cells, columns, patient = rows_by_patient(source, table, roles.SCORES, chosen, "data.scores_columns")
-        (time,) = years_of(source, cells, [columns["time"]], patient)
+        time = times_of_visits(source, cells, columns["time"], patient)
+        if "eq5d" in columns and cells.is_blank(columns["eq5d"]):
+            text = f'The column "{columns["eq5d"]}" of {table.name} is empty. Fill it in, or choose another.'
+            raise InputError(text, setting="data.scores_columns")
         value, profile = scores_in(source, cells, columns)
         cells.require(columns["time"], np.isnan(time) & ~np.isnan(value))
         scores.append(RawScores(cells, columns, patient, time, value, profile=profile))

@@ -20,7 +20,10 @@ def read_stays(source: Source) -> RawStays:
     data = source.data
     ignored = {
         "events": data.events and data.layout not in ("wide", "visits", "intervals"),
-        "visit_times": data.visit_times and (data.layout != "visits" or data.visits),
+        "visit_times": data.visit_times
+        and (data.layout != "visits" or data.visits)
+        and not (data.scores_columns or any(data.uses_of_bills)),
+        "after_last_form": data.after_last_form and not any(data.uses_of_bills),
         "several_rows": data.several_rows == "merge" and data.layout != "wide",
         "visits": data.visits and data.layout != "visits",
         "use": data.use and data.layout != "visits",

@@ -1,7 +1,7 @@
 """The visits layout: a cost and a score at each visit, in columns of their own or in a row for each visit."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from npvcore._arrays import Floats, Ints, Mask, divide, max_by, starts_run
 from npvcore._core.clock import count_before, count_through, tolerance
 from npvcore._core.states import names_death
 from npvcore._data.files.cells import Cells, Coded, clean_name, name_key
+from npvcore._data.files.table import Table
+from npvcore._data.layouts.bills import times_of_labels
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.counts import counts_in
 from npvcore._data.layouts.roles import ANSWERS
@@ -25,7 +27,6 @@ from npvcore._settings.data import DIMENSIONS
 _OF_SCORES = ("utility", *ANSWERS)
 _OF_A_ROW = ("time", "cost", *_OF_SCORES)
 _FEW = 0.02
-_MOST_VISITS = 100
 _SHARED = 0.2
 """A time of visit that this share of the patients has is one of the study's own."""
 
@@ -39,7 +40,7 @@ class _Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Visits:
+class Visits:
     """One visit's columns in a wide table, or every visit of a long one. Arrays go by row."""
 
     time: Floats
@@ -62,7 +63,7 @@ def read_visits(source: Source) -> RawStays:
     """One stay for each patient, up to death, a stated last contact, or else the last visit with data."""
     if not source.states:
         source.state_of("Alive")
-    _refuse_repeats(source)
+    _refuse_shared(source)
     every, position = _wide(source) if source.data.visits else _long(source)
     patient, seen = source.patient, _latest(source, every, lambda visits: visits.has_data)
     death, target, contact = _deaths(source)
@@ -92,7 +93,9 @@ def read_visits(source: Source) -> RawStays:
             since = before.time if before else 0 * visits.time
             source.scores.append(_mean_utilities(source, visits, since, end[patient]))
             source.total_periods.append((float(since[0]), float(visits.time[0])))
-        source.bills += [_bills(source, visits, part, number, end[patient]) for part in visits.parts]
+        source.bills += bills_of(
+            source, source.cells, patient, visits, number * len(patient), 0.0, end[patient]
+        )
         if scored := [visits.columns[role] for role in _OF_SCORES if role in visits.columns]:
             columns = visits.columns | {"time": visits.columns.get("time", scored[0])}
             is_filler = (visits.score == 0) & (visits.time > (contact + tolerance(end))[patient])
@@ -107,10 +110,20 @@ def read_visits(source: Source) -> RawStays:
     return RawStays(position, np.zeros(len(end), dtype=np.int64), target, start, end)
 
 
-def _refuse_repeats(source: Source) -> None:
-    """A column or an item that is named twice would count twice."""
+def _refuse_shared(source: Source) -> None:
     data, setting = source.data, "data.visits" if source.data.visits else "data.use"
-    uses = [visit.use for visit in data.visits] or [data.use]
+    taken = [title for role, title in source.columns.items() if not (data.visits and role in _OF_A_ROW)]
+    taken += [title for one in data.visits for title in (one.utility, one.qaly) if title]
+    taken += [title for one in data.events.values() for title in (one.time, one.status) if title]
+    once = [title for visit in data.visits for title in visit.eq5d]
+    once += {visit.cost for visit in data.visits if visit.cost}
+    refuse_repeats(source.table, [visit.use for visit in data.visits] or [data.use], taken, setting, once)
+
+
+def refuse_repeats(
+    table: Table, uses: Sequence[Mapping[str, str]], taken: list[str], setting: str, once: Iterable[str] = ()
+) -> None:
+    """A column or an item that is named twice would count twice, and one that is ``taken`` counts nothing."""
     for use in uses:
         times = Counter(map(name_key, use))
         if twice := [f'"{item}"' for item in use if times[name_key(item)] > 1]:
@@ -118,16 +131,18 @@ def _refuse_repeats(source: Source) -> None:
                 f"One item has two columns of counts at one visit: {listing(twice)}. Keep one, or rename it."
             )
             raise InputError(text, setting=setting)
-    titles = [title for use in uses for title in use.values()]
-    titles += [title for visit in data.visits for title in visit.eq5d]
-    titles += {visit.cost for visit in data.visits if visit.cost}
-    times = Counter(source.table.find(title, setting) for title in titles)
+    titles = [table.find(title, setting) for use in uses for title in use.values()]
+    others = {column for title in taken for column in table.matches(title)}
+    if shared := [f'"{title}"' for title in titles if title in others]:
+        text = f"A column of counts is also read as something else: {listing(shared)}. Choose another."
+        raise InputError(text, setting=setting)
+    times = Counter([*titles, *(table.find(title, setting) for title in once)])
     if twice := [f'"{title}"' for title, count in times.items() if count > 1]:
         text = f"A column is chosen for more than one item or visit: {listing(twice)}. Give each its own."
         raise InputError(text, setting=setting)
 
 
-def _latest(source: Source, every: list[_Visits], counts: Callable[[_Visits], Mask]) -> Floats:
+def _latest(source: Source, every: list[Visits], counts: Callable[[Visits], Mask]) -> Floats:
     """The time of each patient's last visit that counts, or 0."""
     times = np.zeros(len(source.patient))
     for visits in every:
@@ -135,7 +150,7 @@ def _latest(source: Source, every: list[_Visits], counts: Callable[[_Visits], Ma
     return max_by(source.patient, times, len(source.ids), 0)
 
 
-def _wide(source: Source) -> tuple[list[_Visits], Ints]:
+def _wide(source: Source) -> tuple[list[Visits], Ints]:
     count, patient = len(source.table), source.patient
     cause = "With columns for each visit there is one row a patient, and an id occurs more than once"
     source.refuse(
@@ -158,7 +173,7 @@ def _wide(source: Source) -> tuple[list[_Visits], Ints]:
     return every, np.argsort(patient)
 
 
-def _long(source: Source) -> tuple[list[_Visits], Ints]:
+def _long(source: Source) -> tuple[list[Visits], Ints]:
     columns: dict[str, str] = {role: source.columns[role] for role in _OF_A_ROW if role in source.columns}
     if not {"id", "time"} <= set(source.columns) or len(columns) + len(source.data.use) < 2:
         text = (
@@ -166,13 +181,17 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
             "score; or else a list of the visits with their columns. Choose the columns."
         )
         raise refusal(Finding(text, setting="data.visits"))
-    time = _times_of_labels(source) if source.data.visit_times else source.required_years("time")[0]
+    time = (
+        times_of_labels(source, source.cells, columns["time"])
+        if source.data.visit_times
+        else source.required_years("time")[0]
+    )
     order = np.lexsort((time, source.patient))
-    first, before = starts_run(source.patient[order]), np.roll(time[order], 1)
-    twice = ~first & (time[order] - before <= tolerance(before))
-    source.refuse(order[twice], "A patient has two visits at one time", "Keep one of them.")
-    since = np.empty(len(time))
-    since[order] = np.where(first, 0.0, np.maximum(before, 0))
+    first, before = starts_run(source.patient[order]), times_before(source.patient, time)
+    source.refuse(
+        time - before <= tolerance(time), "A patient has two visits at one time", "Keep one of them."
+    )
+    since = np.maximum(before, 0)
     # Covariates come from the last row up to time 0, if there is one.
     position, is_early = order[first], time[order] <= 0
     position[source.patient[order[is_early]]] = order[is_early]
@@ -183,14 +202,11 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
     return [visits], position
 
 
-def _times_of_labels(source: Source) -> Floats:
-    column, given = source.columns["time"], source.data.visit_times
-    times = {clean_name(label).casefold(): time for label, time in given.items()}
-    labels = source.cells.names(column, _MOST_VISITS, "visits", labelled=False)
-    by_code = np.array([*(times.get(label.casefold(), np.nan) for label in labels.levels), np.nan])
-    found, key = by_code[labels.codes], "data.visit_times"
-    source.cells.refuse(column, np.isnan(found), "is a visit with no time", "Give it one.", setting=key)
-    return found / source.timing.units_per_year
+def times_before(patient: Ints, time: Floats) -> Floats:
+    """Of each patient's row before in time. Before the first it is minus infinity."""
+    order, before = np.lexsort((time, patient)), np.empty(len(time))
+    before[order] = np.where(starts_run(patient[order]), -np.inf, np.roll(time[order], 1))
+    return before
 
 
 def _without_later_values(source: Source, position: Ints, time: Floats, measured: set[str]) -> Cells:
@@ -214,18 +230,32 @@ def _without_later_values(source: Source, position: Ints, time: Floats, measured
 
 def _read(
     source: Source, time: Floats, since: Floats, columns: dict[str, str], use: Mapping[str, str]
-) -> _Visits:
-    source.account.used_columns.update(columns.values())
-    blank, cells = np.full(len(time), np.nan), source.cells
+) -> Visits:
+    setting = "data.visits" if source.data.visits else "data.use"
+    visits = read_columns(source, source.cells, time, since, columns, use, setting)
+    source.account.used_columns.update(columns.values(), (part.column for part in visits.parts))
+    return visits
+
+
+def read_columns(
+    source: Source,
+    cells: Cells,
+    time: Floats,
+    since: Floats,
+    columns: dict[str, str],
+    use: Mapping[str, str],
+    setting: str,
+) -> Visits:
+    blank = np.full(len(time), np.nan)
     parts = [_Part(None, columns["cost"], cells.amounts(columns["cost"]))] if "cost" in columns else []
     for item, title in use.items():
-        column = source.use(title, "data.visits" if source.data.visits else "data.use")
+        column = cells.table.find(title, setting)
         parts.append(_Part(clean_name(item), column, counts_in(source, cells, column)))
     amounts = np.array([blank, *(part.amount for part in parts)])
     cost = np.where(np.isnan(amounts).all(axis=0), np.nan, np.nansum(amounts, axis=0))
     score, profile = scores_in(source, cells, columns) if columns.keys() & _OF_SCORES else (blank, None)
     qaly = cells.numbers(columns["qaly"]) if "qaly" in columns else blank
-    return _Visits(time, since, columns, parts, cost, score, profile, qaly)
+    return Visits(time, since, columns, parts, cost, score, profile, qaly)
 
 
 def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
@@ -256,7 +286,7 @@ def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
     return when, target, contact
 
 
-def _last_contacts(source: Source, every: list[_Visits], stated: Floats, seen: Floats) -> Floats:
+def _last_contacts(source: Source, every: list[Visits], stated: Floats, seen: Floats) -> Floats:
     """When each survivor with a ``stated`` time is censored, where the visits allow that; otherwise NaN."""
     patient = source.patient
     contact = np.where(stated > 0, np.minimum(stated, seen.max()), np.nan)
@@ -267,7 +297,7 @@ def _last_contacts(source: Source, every: list[_Visits], stated: Floats, seen: F
         )
     end = contact[patient]
 
-    def is_later(visits: _Visits) -> Mask:
+    def is_later(visits: Visits) -> Mask:
         slack = tolerance(visits.time)
         has_cost = (np.abs(visits.cost) > 0) & (visits.since >= end - slack)
         return has_cost | ((np.abs(visits.score) > 0) & (visits.time > end + slack))
@@ -307,37 +337,53 @@ def _event_times(source: Source, column: str, unit: str | None) -> Floats:
     return source.timing.from_days(source.cells.dates([column])[0], source.patient)
 
 
-def _bills(source: Source, visits: _Visits, part: _Part, number: int, end: Floats) -> RawBills:
-    """A cost covers the time since the visit before, up to the end of follow-up. One at time 0 is no bill."""
-    known, is_later = ~np.isnan(part.amount), visits.time > 0
-    earlier = known & ~is_later
-    if part.item is None:
-        money = float(part.amount[earlier].sum())
-        source.account.set_aside("Costs from before the study, at its first visit", earlier, money)
-    elif earlier.any():
-        source.note("What was used before the study, as its first visit reports it, is no cost of the study.")
-    is_due = visits.time <= end + tolerance(end)
-    rows = is_later & (is_due | (known & (part.amount != 0)))
-    stop = np.where(visits.since < end, np.minimum(visits.time, end), visits.time)
-    columns = dict.fromkeys(("cost", "start", "stop"), part.column)
-    # A blank takes the mean of its own visit, if every visit that has a blank has a mean.
-    visit = np.unique(visits.time[rows].round(9), return_inverse=True)[1]
-    return RawBills(
-        source.cells.where(rows),
-        columns,
-        source.patient[rows],
-        visits.since[rows],
-        stop[rows],
-        part.amount[rows],
-        None if part.item is None else Coded(0 * visit, [part.item]),
-        visit=visit if np.isin(visit, visit[known[rows]]).all() else None,
-        is_cut_short=~is_due[rows],
-        is_counted=part.item is not None,
-        occasion=number * len(rows) + np.flatnonzero(rows) if visits.parts[-1].item else None,
-    )
+def bills_of(
+    source: Source,
+    cells: Cells,
+    patient: Ints,
+    visits: Visits,
+    first: int,
+    entry: Floats | float,
+    end: Floats,
+) -> Iterator[RawBills]:
+    """A cost covers the time since the visit before, up to the end of follow-up. One at entry is no bill.
+
+    The rows are occasions, numbered from ``first``.
+    """
+    is_later, is_due = visits.time > entry + tolerance(entry), visits.time <= end + tolerance(end)
+    is_begun = visits.since < end - tolerance(visits.since)
+    stop = np.where(is_begun, np.minimum(visits.time, end), visits.time)
+    for part in visits.parts:
+        known = ~np.isnan(part.amount)
+        earlier = known & ~is_later
+        if part.item is None:
+            money = float(part.amount[earlier].sum())
+            source.account.set_aside("Costs from before the study, at its first visit", earlier, money)
+        elif earlier.any():
+            source.note(
+                "What was used before the study, as its first visit reports it, is no cost of the study."
+            )
+        rows = is_later & (
+            is_due | (np.abs(np.where(is_begun, visits.cost, 0)) > 0) | (np.abs(part.amount) > 0)
+        )
+        # A blank takes the mean of its own visit, if every visit that has a blank has a mean.
+        visit = np.unique(visits.time[rows].round(9), return_inverse=True)[1]
+        yield RawBills(
+            cells.where(rows),
+            dict.fromkeys(("cost", "start", "stop"), part.column),
+            patient[rows],
+            visits.since[rows],
+            stop[rows],
+            part.amount[rows],
+            None if part.item is None else Coded(0 * visit, [part.item]),
+            visit=visit if np.isin(visit, visit[known[rows]]).all() else None,
+            is_cut_short=~is_due[rows],
+            is_counted=part.item is not None,
+            occasion=first + np.flatnonzero(rows) if visits.parts[-1].item else None,
+        )
 
 
-def _mean_utilities(source: Source, visits: _Visits, since: Floats, end: Floats) -> RawScores:
+def _mean_utilities(source: Source, visits: Visits, since: Floats, end: Floats) -> RawScores:
     """A total of QALYs accrues evenly since the visit before, up to the end of follow-up."""
     column, lived = visits.columns["qaly"], np.maximum(np.minimum(visits.time, end) - since, 0)
     faulty = np.abs(visits.qaly) > lived * 1.01 + 0.005
@@ -350,7 +396,7 @@ def _mean_utilities(source: Source, visits: _Visits, since: Floats, end: Floats)
     return RawScores(source.cells, columns, source.patient, since + lived / 2, value, lived / 2)
 
 
-def _doubts(source: Source, every: list[_Visits], died: Mask, is_stated: Mask, end: Floats) -> Iterator[str]:
+def _doubts(source: Source, every: list[Visits], died: Mask, is_stated: Mask, end: Floats) -> Iterator[str]:
     slack = tolerance(end)
     followed = (end + slack)[source.patient]
     before = _latest(source, every, lambda visits: visits.has_data & (visits.time <= followed))
@@ -377,12 +423,20 @@ def _doubts(source: Source, every: list[_Visits], died: Mask, is_stated: Mask, e
             "their last contact, so it counts as free, and costs are too low. Give it at the next visit."
         )
     if len(every) == 1 and priced:
-        moments, visit = np.unique(every[0].time.round(9), return_inverse=True)
-        usual = moments[np.bincount(visit) > _SHARED * len(end)]
-        skipped = count_before(usual, every[0].time - 1e-8) > count_through(usual, every[0].since + 1e-8)
-        if (skipped := skipped & ~np.isnan(every[0].cost)).any():
-            yield (
-                f"Before {counted(int(skipped.sum()), 'visit')}, one that others attended has no row. The "
-                "cost is taken to cover the whole gap. If it covers a fixed period, add the missed visits "
-                "as blank rows."
-            )
+        yield from on_skipped(every[0], np.isfinite(every[0].time), len(end))
+
+
+def on_skipped(visits: Visits, rows: Mask, patients: int) -> Iterator[str]:
+    """Where times keep to no schedule, a visit is skipped if most others have one well inside the gap."""
+    time, since = visits.time[rows], visits.since[rows]
+    moments, counts = np.unique(time.round(9), return_counts=True)
+    usual, margin, most = moments[counts > _SHARED * patients], 1e-8 + 0 * time, 0.0
+    if not (usual > 0).any():
+        usual, margin, most = np.sort(time), (time - since) / 5, patients / 2
+    skipped = count_before(usual, time - margin) - count_through(usual, since + margin) > most
+    if (skipped := skipped & (time > since) & ~np.isnan(visits.cost[rows])).any():
+        yield (
+            f"Before {counted(int(skipped.sum()), 'visit')}, one that others attended has no row. The "
+            "cost is taken to cover the whole gap. If it covers a fixed period, add the missed visits "
+            "as blank rows."
+        )

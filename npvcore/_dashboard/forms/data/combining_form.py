@@ -12,8 +12,9 @@ from npvcore._dashboard.widgets import controls, show
 from npvcore._data.files.table import Table
 from npvcore._errors import Path
 from npvcore._guessing.arms import COMBINED_ARM
-from npvcore._guessing.bills import columns_of_bills
+from npvcore._guessing.sheets import sheet_of_bills
 from npvcore._guessing.totals import ALL_COSTS
+from npvcore._settings.parsing import as_dict
 
 _COST = {"wide": "total_cost", "sojourns": "sojourn_cost", "intervals": "sojourn_cost"}
 
@@ -57,7 +58,6 @@ def _with_sheets(draft: Draft, sheets: list[str]) -> Draft:
 def _with_bills(draft: Draft, sheets: list[str]) -> Draft:
     study, data = draft.study, draft.reading.data
     tables = {name: study.read(study.ledger or study.data, name, data.encoding) for name in sheets}
-    columns = {name: columns_of_bills(table) for name, table in tables.items()}
-    columns |= {entry.sheet: entry.columns for entry in data.more_bills}
-    more = [{"sheet": name, "columns": columns[name]} for name in sheets]
+    known = {entry.sheet: as_dict(entry) for entry in data.more_bills}
+    more = [known.get(name) or sheet_of_bills(name, table) for name, table in tables.items()]
     return draft.with_data(more_bills=more, ledger_sheet=data.ledger_sheet)

@@ -18,14 +18,14 @@ from npvcore._dashboard.forms.data.drafting import (
     set_at,
     time_box,
 )
-from npvcore._dashboard.forms.data.visits_form import visits
+from npvcore._dashboard.forms.data.visits_form import visit_times, visits
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls, show
 from npvcore._data.eq5d.value_sets import VALUE_SETS
 from npvcore._data.files.dates import read_date
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
-from npvcore._data.layouts.roles import ANSWERS, LAYOUTS, LEDGER, SCORES, Roles
+from npvcore._data.layouts.roles import ANSWERS, FORMS, LAYOUTS, LEDGER, SCORES, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
 from npvcore._errors import InputError, Path, listing
 from npvcore._settings.data import DIMENSIONS, UNITS_PER_YEAR
@@ -34,10 +34,12 @@ from npvcore._words import duration
 
 _PER_ROW = 5
 _SCORES = ("utility", *ANSWERS)
+_OF_FORMS = {"start": ("Form: visit, or start", "With no stop, a form covers the time since the one before.")}
 _UPLOADS = {
     "bills": (
         "Upload a ledger of bills",
-        "One row a bill: the patient, the time or period, and an amount or else an item and its quantity.",
+        "One row a bill: the patient, the time or period, and an amount, an item and its quantity, or a "
+        "column of counts for each item.",
     ),
     "scores": (
         "Upload scores of quality of life",
@@ -70,7 +72,19 @@ class DataForm:
         has_visits = data.layout == "visits" and data.visits
         usual = ["id", "arm"] if has_visits else [*roles.required, *roles.optional]
         self._roles(table, roles, [*usual, *in_use], "columns", names)
+        visit_times(data)
         if data.layout == "visits":
+            if others := [name for name in self._sheets if name != data.sheet]:
+                text = "One row a patient, whose arm and other columns are joined to the visits by the id."
+                among = {"": "None"} | {name: name for name in others}
+                controls.bound(
+                    st.selectbox,
+                    "Sheet of patients",
+                    data.patients_sheet or "",
+                    set_at("patients_sheet"),
+                    options=among,
+                    help=text,
+                )
             visits(data, table)
             use_form.counts(data, table)
             self._eq5d(table, roles, "columns", names)
@@ -119,6 +133,7 @@ class DataForm:
         is_wide = data.layout == "wide"
         applies = {
             "unbilled": self._draft.study.ledger or data.unbilled,
+            "after_last_form": any(data.uses_of_bills) or data.after_last_form,
             "stray_scores": self._has_scores or data.layout == "visits",
             "stray_events": data.recurring,
             "overlapping_stays": data.recurring,
@@ -226,17 +241,31 @@ class DataForm:
         study, data = self._draft.study, self._data
         self._second_file("bills", study.ledger, data.ledger_sheet, Draft.with_ledger)
         with suppress(InputError):
-            if table := study.ledger_table(data):
-                self._roles(table, LEDGER, LEDGER.every, "ledger_columns", BILL_ROLES)
-            for place, (table, _) in enumerate(study.ledgers(data)[1:]):
-                show.caption(f'The sheet "{data.more_bills[place].sheet}"')
-                self._roles(table, LEDGER, LEDGER.every, "more_bills", BILL_ROLES, place)
+            for place, (table, chosen) in enumerate(study.ledgers(data)):
+                if place:
+                    show.caption(f'The sheet "{data.more_bills[place - 1].sheet}"')
+                roles = FORMS if data.uses_of_bills[place] else LEDGER
+                shown = [
+                    role
+                    for role in roles.every
+                    if roles is LEDGER or role not in roles.by_choice or chosen.get(role)
+                ]
+                setting, sheet = ("more_bills", place - 1) if place else ("ledger_columns", None)
+                self._roles(
+                    table,
+                    roles,
+                    shown,
+                    setting,
+                    BILL_ROLES | _OF_FORMS if roles is FORMS else BILL_ROLES,
+                    sheet,
+                )
+                use_form.counts(data, table, place)
         scores = study.scores or (study.data if data.scores_sheet else None)
         self._second_file("scores", scores, data.scores_sheet, Draft.with_scores)
         with suppress(InputError):
-            if table := study.scores_table(data):
-                self._roles(table, SCORES, SCORES.required, "scores_columns", SCORE_ROLES)
-                self._eq5d(table, SCORES, "scores_columns", SCORE_ROLES)
+            if scored := study.scores_table(data):
+                self._roles(scored, SCORES, SCORES.required, "scores_columns", SCORE_ROLES)
+                self._eq5d(scored, SCORES, "scores_columns", SCORE_ROLES)
 
     def _second_file(
         self, noun: str, file: File | None, sheet: str | None, take: Callable[..., Draft]

@@ -10,7 +10,7 @@ from npvcore._dashboard.forms.data.data_form import DataForm
 from npvcore._dashboard.forms.data.drafting import edit, keys_of, set_at
 from npvcore._dashboard.state import opening, replacing, value_set_edits
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between, not_kept
-from npvcore._dashboard.state.counted_items import on_other_costs
+from npvcore._dashboard.state.counted_items import on_other_costs, on_other_index
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Analysed, Workspace
 from npvcore._dashboard.widgets import controls, findings, refusals, show
@@ -50,7 +50,7 @@ def review_draft(workspace: Workspace, draft: Draft) -> None:
             _which_is_which(workspace, draft, unmatched)
         else:
             cohort = _outcome(workspace, draft, form)
-    if not (draft.guess or draft.replaces_a_file) or not (cohort or draft.question or unmatched):
+    if not (draft.is_guessed or draft.replaces_a_file) or not (cohort or draft.question or unmatched):
         workspace.view["file to correct"] = id(draft.study.data)  # Once open, the form stays open.
     is_open = workspace.view.get("file to correct") == id(draft.study.data)
     with st.expander("Correct how it is read, or add bills or scores", expanded=is_open):
@@ -175,7 +175,8 @@ def _outcome(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
     understood(cohort, settings, _apply, draft.guess.decisions if draft.guess else ())
     findings.warnings(list(replacing.on_other_units(draft, cohort)), "units", _apply)
     if draft.keeps_earlier:
-        findings.warnings(on_other_costs(draft.earlier, draft.new_costs), "unit costs", _apply)
+        others = on_other_costs(draft.earlier, draft.new_costs) + on_other_index(settings, draft.new_index)
+        findings.warnings(others, "unit costs", _apply)
     _when_totals_fell(cohort, settings)
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")

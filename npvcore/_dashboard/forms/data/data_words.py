@@ -107,6 +107,7 @@ OPTIONS = {
         "zero": "Costs nothing",
         "unknown": "Has unknown costs",
     },
+    "after_last_form": {"": "Say what is assumed", "unknown": "Is unknown", "zero": "Is none"},
     "stray_bills": _STRAY,
     "stray_scores": _STRAY,
     "stray_events": _STRAY,

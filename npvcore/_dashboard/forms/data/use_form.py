@@ -18,11 +18,12 @@ from npvcore._settings.parsing import as_dict
 from npvcore._words import name_key
 
 
-def counts(data: Data, table: Table) -> None:
-    """A row for each item, and a column for each visit that is listed."""
+def counts(data: Data, table: Table, sheet: int | None = None) -> None:
+    """A row for each item, and a column for each visit that is listed. ``sheet`` is a table of bills."""
     uses = {f"Visit {place + 1}": visit.use for place, visit in enumerate(data.visits)} or {
         "Column": data.use
     }
+    uses = uses if sheet is None else {"Column": data.uses_of_bills[sheet]}
     rows: dict[str, grid.Row] = {}
     for title, use in uses.items():
         for item, column in use.items():
@@ -33,8 +34,15 @@ def counts(data: Data, table: Table) -> None:
             "Add a row for each item, and double-click a cell to choose its column of counts. An item that "
             "you rename keeps its unit cost."
         )
-        save = partial(edit, _with_counts, list(uses))
-        grid.edit("counts", list(rows.values()), columns, save, "item", num_rows="dynamic")
+        save = partial(edit, _with_counts, list(uses), sheet)
+        grid.edit(
+            "counts" if sheet is None else f"counts{sheet}",
+            list(rows.values()),
+            columns,
+            save,
+            "item",
+            num_rows="dynamic",
+        )
 
 
 def answers(data: Data, table: Table) -> None:
@@ -51,7 +59,9 @@ def answers(data: Data, table: Table) -> None:
     grid.edit("answers", rows, columns, partial(edit, _with_answers))
 
 
-def _with_counts(draft: Draft, titles: Sequence[str], before: grid.Rows, after: grid.Rows) -> Draft:
+def _with_counts(
+    draft: Draft, titles: Sequence[str], sheet: int | None, before: grid.Rows, after: grid.Rows
+) -> Draft:
     """An item with no name takes that of its first column."""
     rows = {place: row for place, row in after.items() if any(row[title] for title in titles)}
     names = {place: next(filter(None, row.values())).strip() for place, row in rows.items()}
@@ -68,6 +78,12 @@ def _with_counts(draft: Draft, titles: Sequence[str], before: grid.Rows, after: 
             if (old := before.get(place, {}).get("item")) and old != new
         }
     )
+    if sheet == 0:
+        return draft.with_data(ledger_use=uses[0])
+    if sheet:
+        every = [as_dict(entry) for entry in draft.reading.data.more_bills]
+        every[sheet - 1]["use"] = uses[0]
+        return draft.with_data(more_bills=every, ledger_sheet=draft.reading.data.ledger_sheet)
     if not draft.reading.data.visits:
         return draft.with_data(use=uses[0])
     return _with_visits(draft, [{"use": use} for use in uses])

@@ -31,13 +31,6 @@ def visits(data: Data, table: Table) -> None:
         for cell, (role, label) in zip(others, _ROLES.items(), strict=True):
             with cell:
                 ask_column(keys, role, label, table, "None")
-    # With a row for each visit, the visits may be numbered or named.
-    for cell, (name, time) in zip(
-        show.cells(len(data.visit_times), 4), data.visit_times.items(), strict=True
-    ):
-        with cell:
-            save = partial(edit, _with_time_of, name)
-            controls.bound(time_box(data), show.plain(f'Visit "{name}": time'), time, save)
     if data.visits or not data.columns.get("time"):
         later = {"time": data.visits[-1].time + 1 if data.visits else 0}
         controls.button("Add a visit", set_at("visits"), [*map(as_dict, data.visits), later])
@@ -54,6 +47,16 @@ def visits(data: Data, table: Table) -> None:
                 ),
                 disabled=key == "status" and death is None,
             )
+
+
+def visit_times(data: Data) -> None:
+    """With a row for each visit, the visits may be numbered or named."""
+    for cell, (name, time) in zip(
+        show.cells(len(data.visit_times), 4), data.visit_times.items(), strict=True
+    ):
+        with cell:
+            save = partial(edit, _with_time_of, name)
+            controls.bound(time_box(data), show.plain(f'Visit "{name}": time'), time, save)
 
 
 def _with_visit(draft: Draft, place: int, **keys: Any) -> Draft:
