@@ -60,3 +60,14 @@ def test_a_bill_of_several_years_is_converted_by_its_first_with_a_warning(stop, 
     )
     assert results.to_dict()["arms"]["All"]["npv"]["estimate"] == pytest.approx(150)
     assert any("year in which it begins (row 2" in text for text in results.warnings) == is_long
+
+
+def test_a_further_sheet_is_not_mended_by_the_first_one_s_columns(tmp_path):
+    bills = pd.DataFrame({"id": range(20), "start": 0.25, "cost": 10})
+    with pd.ExcelWriter(path := tmp_path / "trial.xlsx") as book:
+        for name, sheet in {"Stays": STAYS, "Bills": bills, "Care": bills.assign(end=0.75)}.items():
+            sheet.to_excel(book, sheet_name=name, index=False)
+    data = {"sheet": "Stays", "ledger_sheet": "Bills", "more_bills": [{"sheet": "Care"}]}
+    results = npvcore.analyse(path, data=data, time_unit="years", horizon=1)
+    (warning,) = (text for text in results.warnings if "falls at one instant" in text)
+    assert '"Care"' in warning and "ledger_columns" not in warning

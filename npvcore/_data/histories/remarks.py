@@ -74,7 +74,7 @@ def _on_bills(source: Source, bills: list[RawBills]) -> Iterator[Finding]:
             yield Finding(
                 f'The column "{end}" of {table.name} is not used, so each bill falls at one instant. If it '
                 "ends the period of the bill, choose it as the stop.",
-                (Remedy.setting(f'Bills run to "{end}"', key, end),),
+                () if source.data.more_bills else (Remedy.setting(f'Bills run to "{end}"', key, end),),
             )
         if (early := (some.patient >= 0) & (some.stop < -tolerance(0.0))).any():
             yield Finding(

@@ -31,7 +31,8 @@ def counted_and_billed(source: Source, bills: RawBills) -> list[RawBills]:
     cells, columns = bills.cells, bills.columns
     if "category" not in columns:
         text = f'No column of {cells.table.name} says which item "{columns["quantity"]}" counts. Choose one.'
-        raise refusal(Finding(text, setting="data.ledger_columns.category"))
+        in_keys = "It is the category, among that sheet's columns." * bool(source.data.more_bills)
+        raise refusal(Finding(text, setting="data.ledger_columns.category", in_keys=in_keys))
     item = cells.names(columns["category"], _limits.ITEMS, "items")
     counts = counts_in(source, cells, columns["quantity"])
     has_count, has_amount = ~np.isnan(counts), ~np.isnan(bills.amount)
