@@ -16,8 +16,9 @@ from npvcore._data.layouts.synonyms import guess_columns, named_as
 from npvcore._errors import InputError, Path, Remedy, listing
 from npvcore._guessing.columns import Column
 from npvcore._guessing.plan import Plan
-from npvcore._guessing.unit_costs import candidates, currency_in, unit_costs_in, year_in
+from npvcore._guessing.unit_costs import candidates, currency_in, unit_costs_in
 from npvcore._settings.data import Data
+from npvcore._words import year_in
 
 _KEY = ("data", "ledger_columns")
 _UNIT_COSTS, _CURRENCY = ("valuation", "unit_costs"), ("valuation", "currency")

@@ -14,7 +14,13 @@ from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.exhibits.information import affected
 from npvcore._reporting.exhibits.prices import as_discounted
 from npvcore._reporting.exhibits.severity import general_population
-from npvcore._reporting.exhibits.valuing import how_counted, how_valued, left_out, value_set
+from npvcore._reporting.exhibits.valuing import (
+    how_counted,
+    how_valued,
+    left_out,
+    sources_of_unit_costs,
+    value_set,
+)
 from npvcore._reporting.table import Column, Table
 from npvcore._words import duration, in_a_row, in_digits, money
 
@@ -45,6 +51,8 @@ def context_table(analysis: Analysis) -> Table:
         stated["perspective"] = (
             f"{stated['perspective'].removesuffix('.') or 'Not stated'}. Left out: {names}."
         )
+    if sources := sources_of_unit_costs(analysis):
+        stated["price_source"] = stated["price_source"] or f"Of the unit costs: {sources}."
     if scored := value_set(analysis):
         stated["utility_source"] = stated["utility_source"] or f"{scored}."
     answers = [stated[key] or f"Not stated. {question}" for key, (_, question) in CHEERS.items()]

@@ -132,6 +132,9 @@ def test_the_reports_say_how_the_counts_were_priced():
     assert "by an index: 100 in 2020, 120 in 2024" in methods_paragraph(analysis)
     row = results.table("inputs").set_index("Input").loc["Unit cost of Night"]
     assert (row["Value"], row["Unit"], row["Source"]) == (100, "$, 2020 prices", "Tariff")
+    assert context["Source of prices"].startswith("Not stated")
+    sourced = results.revised(unit_costs=[{"item": "Visit", "cost": 10, "source": "Survey"}])._analysis
+    assert dict(context_table(sourced).rows())["Source of prices"] == "Of the unit costs: Tariff, Survey."
 
 
 @pytest.mark.slow

@@ -36,6 +36,15 @@ def value_set(analysis: Analysis) -> str:
     return f"EQ-5D-{found.levels}L, scored by the value set {found.label} ({found.source})"
 
 
+def sources_of_unit_costs(analysis: Analysis) -> str:
+    """Blank unless every one that counts has its own."""
+    if not has_counts(analysis):
+        return ""
+    found = analysis.records.pricing.unit_costs
+    sources = dict.fromkeys(found.valuation.unit_costs[at].source for at in found.in_use.values())
+    return listing(sources) if all(sources) else ""
+
+
 def left_out(analysis: Analysis, most: int = 12) -> str:
     """The items and categories that the perspective leaves out."""
     if not analysis.has_records:
