@@ -33,10 +33,13 @@ def understanding(cohort: Cohort, settings: Settings) -> list[str]:
             f"{counted(cohort.account.missed_scores, 'visit')} with none."
         )
     in_use = cohort.account.used_columns | set(settings.model.covariates)
+    whom = {key: getattr(settings.population, key) for key in cohort.histories.population_keys}
+    in_use |= {given for given in whom.values() if isinstance(given, str)}
+    passed = {*ROW_NUMBERS, *(key for key, given in whom.items() if given is None)}
     unused = [
         column
         for column in cohort.histories.cells.table.columns
-        if column not in in_use and header_key(column) not in ROW_NUMBERS
+        if column not in in_use and header_key(column) not in passed
     ]
     return [*sentences, f"Columns not used: {listing(unused, 15)}." if unused else "Every column is used."]
 

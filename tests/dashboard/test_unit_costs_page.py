@@ -82,6 +82,20 @@ def test_dated_bills_say_which_years_they_need():
     assert cost(workspace) == pytest.approx(80 + 300 + 125)
 
 
+@pytest.mark.parametrize("more", ["", ",note"], ids=["the same columns", "one more"])
+def test_a_file_can_be_replaced_while_its_bills_wait_for_the_index(more):
+    workspace = counted()
+    unit_cost_edits.paste(workspace, "GP visit\t40\nWard night\t600")
+    workspace.change(data={"inflate_bills": True}, valuation={"price_year": 2024})
+    opening.upload(workspace, File("b.csv", PATIENTS.replace("\n", f"{more}\n").encode()))
+    assert workspace.draft.keeps_earlier
+    assert not workspace.draft.question
+    use(workspace)
+    assert workspace.waiting[0].setting == "valuation.price_index"
+    workspace.change(valuation={"price_index": {"2021": 100, "2024": 125}})
+    assert cost(workspace) == pytest.approx(80 + 300 + 125)
+
+
 def test_a_list_with_no_years_says_which_is_taken():
     workspace = counted()
     workspace.change(valuation={"price_year": 2024})

@@ -7,7 +7,7 @@ from streamlit.testing.v1 import AppTest
 
 from npvcore._analysis.study import Study
 from npvcore._dashboard.forms.data import use_form
-from npvcore._dashboard.state import opening, session
+from npvcore._dashboard.state import opening, session, value_set_edits
 from npvcore._dashboard.state.counted_items import on_other_costs
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import grid
@@ -191,3 +191,18 @@ def test_quantities_and_answers_on_other_sheets_are_chosen_by_pointing():
     use(workspace)
     assert cost(workspace) == pytest.approx((3 * 40 + 600) / 2)
     assert workspace.cohort.histories.scores.value.tolist() == pytest.approx([1, -0.594])
+
+
+def test_a_mapping_by_age_takes_a_column_of_any_name():
+    forms = "id,eq5d_0m,eq5d_12m,old,town\n1,11112,11112,50,Ely\n2,11112,11112,70,Rye\n"
+    opening.upload(workspace := Workspace(), File("forms.csv", forms.encode()))
+    mapping = File("map.csv", b"profile,age,index\n11112,0,0.9\n11112,65,0.7\n")
+    workspace.draft = value_set_edits.drafted(workspace.draft, mapping)
+    app = AppTest.from_file(Path(__file__).parents[2] / "app.py", default_timeout=120)
+    app.session_state["workspace"], app.session_state["token"] = workspace, "test"
+    app.run().switch_page("pages/data.py").run()
+    for column in ("town", "old"):
+        next(box for box in app.selectbox if box.label == "The column of age").set_value(column).run()
+    use(workspace)
+    assert workspace.cohort.histories.scores.value.tolist() == pytest.approx([0.9, 0.9, 0.7, 0.7])
+    assert understanding(workspace.cohort, workspace.settings)[-1] == "Columns not used: town."

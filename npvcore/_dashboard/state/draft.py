@@ -18,6 +18,7 @@ from npvcore._dashboard.state.choices import (
 )
 from npvcore._dashboard.state.counted_items import listed_in, rename_counted, with_costs
 from npvcore._dashboard.state.tree_parts import leading_into, of_the_tree
+from npvcore._dashboard.state.waiting import cohort_of
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Path, Remedy
 from npvcore._guessing.guess import Guess
@@ -58,7 +59,7 @@ class InHand:
 
     @property
     def cohort(self) -> Cohort:
-        return self.study.cohort(self.settings)
+        return cohort_of(self.study, self.settings)
 
 
 @dataclass(frozen=True)
@@ -280,7 +281,7 @@ class Draft:
         return alone or with_ways_out(error, self._settings(), self.study)
 
     def cohort(self) -> Cohort:
-        return self.study.cohort(self._settings())
+        return cohort_of(self.study, self._settings())
 
     def finished(self) -> Settings:
         settings = completed(self._settings(), self.cohort(), self.is_guessed)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from npvcore._analysis.study import Study
 from npvcore._dashboard.state.draft import Draft, InHand, Kind
+from npvcore._dashboard.state.waiting import cohort_of
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Remedy
 from npvcore._models.records.cohort import Cohort
@@ -112,7 +113,7 @@ def unmatched(draft: Draft) -> Unmatched | None:
     if not (draft.in_hand and draft.keeps_earlier):
         return None
     try:
-        cohort = draft.study.cohort(draft.reading)
+        cohort = cohort_of(draft.study, draft.reading)
     except InputError:  # The page shows it.
         return None
     earlier = draft.renamed(draft.earlier)
@@ -155,7 +156,7 @@ def _likeliest_cohort(draft: Draft) -> Cohort | None:
         *_, last = draft.guess.by_first_answers()
         study, reading = last.study, last.settings
     with suppress(InputError):
-        return study.cohort(reading)
+        return cohort_of(study, reading)
     return None
 
 

@@ -204,13 +204,13 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
     if error.setting == "data.encoding":
         with st.container(width=320):
             form.option("encoding", "remedy")
+    elif key := _of_people(draft, error):
+        _whom(draft, key)
     elif draft.keeps_earlier and draft.earlier.diagram.states:
         how = 'Choose "Another study"' if draft.replaces_a_file else "Untick the box below"
         st.caption(
             f"The file is checked against the present diagram and prices. {how} to let it draw its own."
         )
-    if draft.value_set and error.setting in ("population.age", "population.sex"):
-        st.caption("Or choose a published value set below for now, and yours on the Prices page.")
     with st.container(horizontal=True):
         _own_value_set(error.setting)
         if error.rows:
@@ -222,6 +222,28 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
                 "text/csv",
             )
         _ways_back(workspace, draft)
+
+
+def _of_people(draft: Draft, error: InputError) -> str | None:
+    """Whether it is about the age or the sex, or the column that was chosen for one."""
+    population = (draft.earlier if draft.keeps_earlier else draft.reading).population
+    for key, given in (("age", population.age), ("sex", population.sex)):
+        if error.setting == f"population.{key}" or f'column "{given}"' in str(error):
+            return key
+    return None
+
+
+def _whom(draft: Draft, key: str) -> None:
+    """The age or the sex, by which a value set or a life table is matched."""
+
+    def save(given: object) -> None:
+        edit(Draft.changed, {("population", key): given})
+
+    with st.container(horizontal=True, width=560):
+        columns = draft.study.table(draft.reading.data).columns
+        controls.bound(st.selectbox, f"The column of {key}", None, save, options=columns)
+        label = "Or one age for all (years)" if key == "age" else "Or the share who are female (0 to 1)"
+        controls.bound(controls.NUMBER, label, None, save)
 
 
 def _own_value_set(setting: str | None) -> None:
