@@ -55,6 +55,18 @@ def counts_in(columns: Columns, taken: Collection[str]) -> list[Counted]:
     ]
 
 
+def of_no_visit(columns: Columns, taken: Collection[str]) -> list[Counted]:
+    """Among columns for each visit, what is named as used and names no visit, as a treatment's sessions."""
+    found = []
+    for column in columns.others(*taken):
+        words = parts_of(column.title)
+        stem = " ".join(words).lower()
+        is_named = re.search(rf"\b({_OF_USE})\b", stem) and not re.search(rf"\b({_NO_COUNT})\b|cost", stem)
+        if is_named and column.is_number and not _split(column.title)[1]:
+            found.append(Counted(column.title, _item(words), None, True))
+    return found
+
+
 def _changes(column: Column, columns: Columns) -> bool:
     """Between a patient's rows, if only from a blank."""
     pairs = np.unique(columns.patient * (column.codes.max() + 1) + column.codes)

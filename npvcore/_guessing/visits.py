@@ -14,7 +14,7 @@ from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing import pairing
 from npvcore._guessing.answers import answers_in, guess_score, remark_on_answers, whole
 from npvcore._guessing.columns import Column, Columns
-from npvcore._guessing.counts import Counted, counts_in
+from npvcore._guessing.counts import Counted, counts_in, of_no_visit
 from npvcore._guessing.follow_up import starting_dates
 from npvcore._guessing.plan import FAINT, LIKELY, NAMED, NAMED_LAYOUT, Plan, Reading, in_layout
 from npvcore._guessing.schedule import AT_THE_START, when_in, words_of
@@ -99,6 +99,7 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
     if not columns.repeats:
         remark_on_answers(plan, list(answers_in(columns).values()))
     _ask_about_counts(plan, columns)
+    _ask_about_counts_of_no_visit(plan, columns)
     free = columns.others(*_in_use(plan.data))
     deaths = [pair for pair in (*pairing.pairs(free), *pairing.without_status(free)) if pair.topic == "death"]
     if plan.data.patients_sheet and not plan.is_given("data", "columns", "date_zero"):
@@ -148,6 +149,17 @@ def _ask_about_counts(plan: Plan, columns: Columns) -> None:
         answers.append(Remedy(f'"{item}" is one', counting([one for one in found if one.item == item])))
     text = f"Are these counts of something that is to be given a unit cost: {listing(items, 12)}?"
     plan.ask(text + " The costs in the file may include them already." * is_held_back, "data.use", answers)
+
+
+def _ask_about_counts_of_no_visit(plan: Plan, columns: Columns) -> None:
+    visits = plan.raw["data"].get("visits", [])
+    first = next((visit for visit in visits if visit["time"] > 0 and visit.get("use")), None)
+    if first and (found := of_no_visit(columns, _in_use(plan.data))):
+        use = {one.item: one.title for one in found} | first["use"]
+        changed = [visit | {"use": use} if visit is first else visit for visit in visits]
+        answers = [Remedy("No", {}), Remedy("Yes, up to the first follow-up", {("data", "visits"): changed})]
+        titles = listing([one.title for one in found])
+        plan.ask(f"No visit is named in {titles}. Is that use to be given a cost?", "data.use", answers)
 
 
 def _guess_rows(plan: Plan, columns: Columns) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from helpers import refusal
+from helpers import mentions, refusal
 from pptx import Presentation
 
 import npvcore
@@ -73,3 +73,57 @@ def test_a_trial_of_one_state_has_no_doubt_or_slide_about_transitions(tmp_path):
     text = " ".join(text for slide in slides for text in slide.element.xpath("//a:t/text()"))
     assert "100% are" not in text
     assert "Alive 0.89 (1 is full health)" in text  # 0.8875, from one score of 1 to three of 0.85.
+
+
+def outcome(frame, data=DATA, **settings):
+    found = npvcore.analyse(frame, data=data, **YEAR | settings).to_dict()
+    return found["arms"]["A"]["use"]["GP"]["estimate"], found["warnings"]
+
+
+def wide(frame, *asked):
+    """The table and its settings, with counts at the visits that are ``asked``."""
+    table = frame.pivot(index=["id", "arm"], columns="time")
+    table.columns = [f"{name}_{time}m" for name, time in table.columns]
+    visits = [
+        {"time": time, "eq5d": [f"{one}_{time}m" for one in FIVE]}
+        | ({"use": {"GP": f"gp_{time}m"}} if time in asked else {})
+        for time in (0, 6, 12)
+    ]
+    return table.reset_index(), {"layout": "visits", "time_unit": "months", "visits": visits}
+
+
+@pytest.mark.parametrize(
+    ("data", "settings"), [({"blank_costs": "model"}, {}), ({}, {"measured_utilities": "model"})]
+)
+def test_the_time_after_a_last_row_is_not_free(data, settings):
+    frame = trial().query("time < 12 - 6 * (id < 4) or id >= 12")
+    means = frame.query("arm == 'A' and time > 0").groupby("time").gp.mean()
+    assert outcome(frame, DATA | data, **settings)[0] == pytest.approx(means.sum())
+
+
+def test_nor_is_the_time_up_to_a_last_visit_with_only_a_score():
+    frame = trial().query("time < 12 or id >= 12")
+    assert outcome(*wide(frame, 12))[0] == pytest.approx(frame.query("arm == 'A' and time == 12").gp.mean())
+
+
+@pytest.mark.parametrize("blank_costs", ["refuse", "mean", "model"])
+def test_an_item_that_a_visit_does_not_ask_for_is_not_filled_in(blank_costs):
+    frame = trial().assign(gp=lambda rows: rows.gp.where(rows.time != 6))
+    use, warnings = outcome(frame, DATA | {"blank_costs": blank_costs})
+    assert use == pytest.approx(frame.query("arm == 'A' and time == 12").gp.mean())
+    assert mentions(warnings, 'Nobody has a value in "gp" at')
+
+
+def test_visits_that_lack_an_item_or_all_counts_are_warned_of():
+    table, data = wide(trial(), 6)
+    assert mentions(outcome(table, data)[1], "that time counts as free")
+    data["visits"][2]["use"] = {"Nurse": "gp_12m"}
+    costs = [*YEAR["unit_costs"], {"item": "Nurse", "cost": 9}]
+    assert mentions(outcome(table, data, unit_costs=costs)[1], 'Nobody has a count of "Nurse" at')
+
+
+def test_the_guess_asks_about_counts_that_name_no_visit():
+    table = wide(trial())[0].assign(therapy_sessions=np.arange(40) % 7)
+    assert "therapy_sessions" in npvcore.guess(table).question
+    visits = npvcore.guess(table, answers=[1]).settings["data"]["visits"]
+    assert visits[1]["use"] == {"Therapy sessions": "therapy_sessions", "GP": "gp_6m"}

@@ -58,6 +58,13 @@ def read_cover(
     """
     data, entry, end = source.data, follow_up.entry, follow_up.end
     cover = np.minimum(of_forms, _stated(source, entry) if "cost_until" in source.columns else np.inf)
+    if billing is None:
+        cover = np.minimum(cover, source.asked_until)
+    elif short := int((source.asked_until < np.inf).sum()):
+        source.warn(
+            f"For {counted(short, 'survivor')}, only the bills count after their last visit with a cost to "
+            "give, so costs are too low. Give their later visits, with blank costs."
+        )
     if data.claims_lag:
         cover = np.minimum(
             cover, np.where(follow_up.has_ended, np.inf, np.maximum(end - data.claims_lag, entry))

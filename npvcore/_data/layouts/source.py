@@ -64,6 +64,8 @@ class Source:
         """Each row's time, once a table of changes of state is read."""
         self.total_periods: list[tuple[float, float]] = []
         """From when to when each column of QALY totals runs."""
+        self.asked_until = np.full(len(self.ids), np.inf)
+        """For a survivor who is followed past their last visit with a cost to give, its time."""
         self.baseline: Cells | None = None
         """The cells for covariates, where those of later visits must not stand for time 0."""
 

@@ -23,6 +23,7 @@ from npvcore._data.layouts.scores import scores_in
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal
 from npvcore._settings.data import DIMENSIONS
+from npvcore._words import duration
 
 _OF_SCORES = ("utility", *ANSWERS)
 _OF_A_ROW = ("time", "cost", *_OF_SCORES)
@@ -79,6 +80,7 @@ def read_visits(source: Source) -> RawStays:
         seen = np.full(len(seen), seen.max())  # The blanks after a last answer are then filled.
     end = np.where(target >= 0, death, np.where(np.isnan(contact), seen, contact))
     source.account.warnings += map(Finding, _doubts(source, every, target >= 0, ~np.isnan(contact), end))
+    _end_cover(source, every, (target < 0) & np.isnan(contact), end)
     if (unseen := (seen == 0) & (end == 0) & (target < 0)).any() and any(
         "qaly" in visits.columns for visits in every
     ):
@@ -108,6 +110,27 @@ def read_visits(source: Source) -> RawStays:
             source.account.baseline_columns += filter(None, [visits.columns.get("utility")])
     start = np.zeros(len(end))
     return RawStays(position, np.zeros(len(end), dtype=np.int64), target, start, end)
+
+
+def _end_cover(source: Source, every: list[Visits], is_open: Mask, end: Floats) -> None:
+    """The time after a last row, or up to a last visit that asks only for a score, is not free."""
+    if not (priced := [visits for visits in every if visits.parts and (visits.time > 0).any()]):
+        return
+    asked = _latest(source, priced, lambda visits: visits.time <= (end + tolerance(end))[source.patient])
+    last = priced[-1].time.max()
+    is_short = is_open & (asked < np.minimum(end, last) - tolerance(end))
+    source.asked_until[is_short] = asked[is_short]
+    if is_short.any() and source.data.blank_costs == "model" and not source.data.visits:
+        source.note("The cost of a visit with no row is not predicted. For that, give it a blank row.")
+    if end.max() > last + tolerance(last):
+        source.warn(f"No visit after {duration(last)} has a cost or a count, so that time counts as free.")
+
+
+def _not_asked(source: Source, what: str, times: Iterable[float]) -> None:
+    source.warn(
+        f"Nobody has {what} at {listing(list(map(duration, times)))}, so none is counted there, and any "
+        "other falls in the time since the visit before it. If some use goes unreported, costs are too low."
+    )
 
 
 def _refuse_shared(source: Source) -> None:
@@ -170,6 +193,15 @@ def _wide(source: Source) -> tuple[list[Visits], Ints]:
         time = visit.time / source.timing.units_per_year
         every.append(_read(source, np.full(count, time), np.full(count, since), columns, visit.use))
         since = time if visit.cost or visit.use else since
+    items = {
+        visits.time[0]: {name_key(part.item): part.item for part in visits.parts if part.item}
+        for visits in every
+        if visits.parts and visits.time[0] > 0
+    }
+    for key, item in {key: item for some in items.values() for key, item in some.items()}.items():
+        lacking = [time for time, some in items.items() if key not in some]
+        if lacking and lacking != list(items)[1:]:  # At the first alone, it is likely the treatment itself.
+            _not_asked(source, f'a count of "{item}"', lacking)
     return every, np.argsort(patient)
 
 
@@ -366,17 +398,22 @@ def bills_of(
         rows = is_later & (
             is_due | (np.abs(np.where(is_begun, visits.cost, 0)) > 0) | (np.abs(part.amount) > 0)
         )
+        times, visit, size = np.unique(visits.time[rows].round(9), return_inverse=True, return_counts=True)
+        amount, has_any = part.amount[rows], np.bincount(visit, known[rows]) > 0
+        # What is blank for all at one of the study's own visits was not asked, and takes no other's mean.
+        if has_any.any() and (is_unasked := ~has_any & (size > max(_SHARED * len(source.ids), 1))).any():
+            _not_asked(source, f'a value in "{part.column}"', times[is_unasked])
+            amount, has_any = np.where(is_unasked[visit], 0.0, amount), has_any | is_unasked
         # A blank takes the mean of its own visit, if every visit that has a blank has a mean.
-        visit = np.unique(visits.time[rows].round(9), return_inverse=True)[1]
         yield RawBills(
             cells.where(rows),
             dict.fromkeys(("cost", "start", "stop"), part.column),
             patient[rows],
             visits.since[rows],
             stop[rows],
-            part.amount[rows],
+            amount,
             None if part.item is None else Coded(0 * visit, [part.item]),
-            visit=visit if np.isin(visit, visit[known[rows]]).all() else None,
+            visit=visit if has_any.all() else None,
             is_cut_short=~is_due[rows],
             is_counted=part.item is not None,
             occasion=first + np.flatnonzero(rows) if visits.parts[-1].item else None,
