@@ -159,7 +159,9 @@ def _ask_about_counts_of_no_visit(plan: Plan, columns: Columns) -> None:
         changed = [visit | {"use": use} if visit is first else visit for visit in visits]
         answers = [Remedy("No", {}), Remedy("Yes, up to the first follow-up", {("data", "visits"): changed})]
         titles = listing([one.title for one in found])
-        plan.ask(f"No visit is named in {titles}. Is that use to be given a cost?", "data.use", answers)
+        plan.ask(
+            f"No visit is named in {titles}. Is that use to be given a cost?", "data.visits.use", answers
+        )
 
 
 def _guess_rows(plan: Plan, columns: Columns) -> None:

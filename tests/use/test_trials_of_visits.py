@@ -111,7 +111,7 @@ def test_an_item_that_a_visit_does_not_ask_for_is_not_filled_in(blank_costs):
     frame = trial().assign(gp=lambda rows: rows.gp.where(rows.time != 6))
     use, warnings = outcome(frame, DATA | {"blank_costs": blank_costs})
     assert use == pytest.approx(frame.query("arm == 'A' and time == 12").gp.mean())
-    assert mentions(warnings, 'Nobody has a value in "gp" at')
+    assert mentions(warnings, 'Nobody has a value in "gp" at 6 months')
 
 
 def test_visits_that_lack_an_item_or_all_counts_are_warned_of():
@@ -123,7 +123,13 @@ def test_visits_that_lack_an_item_or_all_counts_are_warned_of():
 
 
 def test_the_guess_asks_about_counts_that_name_no_visit():
-    table = wide(trial())[0].assign(therapy_sessions=np.arange(40) % 7)
-    assert "therapy_sessions" in npvcore.guess(table).question
-    visits = npvcore.guess(table, answers=[1]).settings["data"]["visits"]
+    table = wide(trial())[0].assign(therapy_sessions=np.arange(40) % 7, xyz_6m=np.arange(40) % 4)
+    assert "therapy_sessions" in npvcore.guess(table, answers=[0]).question
+    visits = npvcore.guess(table, answers=[0, 1]).settings["data"]["visits"]
     assert visits[1]["use"] == {"Therapy sessions": "therapy_sessions", "GP": "gp_6m"}
+
+
+def test_codes_for_bands_of_use_are_warned_of(tmp_path):
+    labels = {"gp": {1: "None", 2: "1-2 times", 3: "3 or more"}}
+    pyreadstat.write_sav(trial().assign(gp=[1, 2, 3] * 40), tmp_path / "a.sav", variable_value_labels=labels)
+    assert mentions(outcome(tmp_path / "a.sav")[1], 'is labelled "None"')

@@ -1,5 +1,6 @@
 """Reading how much of an item was used."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from npvcore import _limits
 from npvcore._arrays import Floats
 from npvcore._data.files.cells import Cells, Coded
+from npvcore._data.files.labels import MEANS_MISSING
 from npvcore._data.files.placeholders import as_blank
 from npvcore._data.layouts.rows import RawBills
 from npvcore._data.layouts.source import Source
@@ -20,7 +22,25 @@ def counts_in(source: Source, cells: Cells, column: str) -> Floats:
         remedies = [as_blank(column, [*source.data.blank_codes.get(column, ()), *codes.tolist()])]
         advice = "Correct it. A refund belongs among the amounts of money."
         cells.refuse(column, counts < 0, "is a count below 0", advice, *remedies * (len(codes) <= 2))
+    for code, label in cells.labels(column).items():
+        if code.isdigit() and _is_a_code(int(code), label) and (rows := counts == int(code)).any():
+            advice = (
+                "It is read as a count all the same. If it is a code, give the numbers used in its place."
+            )
+            source.warn(cells.finding(column, rows, f'is labelled "{label}"', advice))
+            break
     return counts
+
+
+def _is_a_code(number: int, label: str) -> bool:
+    """Whether a label speaks against its number as a count.
+
+    >>> _is_a_code(1, "None"), _is_a_code(2, "3-5 times"), _is_a_code(0, "No"), _is_a_code(5, "5 or more")
+    (True, True, False, False)
+    """
+    if least := re.match(r"\d+", label):
+        return number < int(least[0])
+    return number > 0 and bool(re.match(r"(?i)(no|none|never)\b", label) or MEANS_MISSING.search(label))
 
 
 def counted_and_billed(source: Source, bills: RawBills) -> list[RawBills]:

@@ -91,7 +91,7 @@ class Source:
             return Coded(np.zeros(len(self.table), dtype=np.int64), ["All"])
         coded = self.cells.names(self.columns["arm"], _limits.ARMS, "arms")
         if self.data.layout == "visits":  # The arm may be on the row of the first visit alone.
-            stated = max_by(self.patient, 1.0 * coded.codes, len(self.ids), -1).astype(np.int64)
+            stated = max_by(self.patient, coded.codes.astype(float), len(self.ids), -1).astype(np.int64)
             coded = Coded(np.where(coded.codes < 0, stated[self.patient], coded.codes), coded.levels)
         self.cells.refuse(
             self.columns["arm"], coded.codes < 0, "is blank", "Fill it in, or remove the row.", ONE_GROUP

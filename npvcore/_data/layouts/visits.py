@@ -23,7 +23,7 @@ from npvcore._data.layouts.scores import scores_in
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal
 from npvcore._settings.data import DIMENSIONS
-from npvcore._words import duration
+from npvcore._words import period_in_words
 
 _OF_SCORES = ("utility", *ANSWERS)
 _OF_A_ROW = ("time", "cost", *_OF_SCORES)
@@ -117,19 +117,22 @@ def _end_cover(source: Source, every: list[Visits], is_open: Mask, end: Floats) 
     if not (priced := [visits for visits in every if visits.parts and (visits.time > 0).any()]):
         return
     asked = _latest(source, priced, lambda visits: visits.time <= (end + tolerance(end))[source.patient])
-    last = priced[-1].time.max()
+    last = float(priced[-1].time.max())
     is_short = is_open & (asked < np.minimum(end, last) - tolerance(end))
     source.asked_until[is_short] = asked[is_short]
     if is_short.any() and source.data.blank_costs == "model" and not source.data.visits:
         source.note("The cost of a visit with no row is not predicted. For that, give it a blank row.")
     if end.max() > last + tolerance(last):
-        source.warn(f"No visit after {duration(last)} has a cost or a count, so that time counts as free.")
+        source.warn(
+            f"No visit after {period_in_words(last)} has a cost or a count, so that time counts as free."
+        )
 
 
 def _not_asked(source: Source, what: str, times: Iterable[float]) -> None:
+    when = listing([period_in_words(float(time)) for time in times])
     source.warn(
-        f"Nobody has {what} at {listing(list(map(duration, times)))}, so none is counted there, and any "
-        "other falls in the time since the visit before it. If some use goes unreported, costs are too low."
+        f"Nobody has {what} at {when}, so none is counted there, and any other falls in the time since the "
+        "visit before it. If some use goes unreported, costs are too low."
     )
 
 
