@@ -94,6 +94,7 @@ def findings(folder: Path) -> Iterator[Finding]:
     yield new_unit_cost("the same by regression", 600, 20, model=REGRESSION)
     yield new_unit_cost("100,000 patients, 20 items", 100_000, 20)
     yield new_unit_cost("20,000 patients, 300 items", 20_000, 300)
+    yield new_unit_cost("600 patients, 300 items, for a lifetime", 600, 300, **LIFETIME)
     yield from many_rows(folder)
 
 

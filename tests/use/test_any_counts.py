@@ -157,7 +157,7 @@ def test_with_too_many_items_to_keep_apart_by_stream_the_results_are_the_same(se
     drawn = without_models_of_cost(seed)
     drawn[2]["data"].pop("accrual", None)
     kept_apart = from_counts(*drawn)
-    monkeypatch.setattr(repriced, "_MOST_PAIRS", 0)
+    monkeypatch.setattr(repriced, "_MOST_CELLS", 0)
     as_money = from_counts(*drawn)
     assert kept_apart._analysis.records.pricing.counts and not as_money._analysis.records.pricing.counts
     assert_same(figures(kept_apart), figures(as_money), rel=1e-6)

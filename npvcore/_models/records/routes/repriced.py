@@ -19,8 +19,8 @@ from npvcore._valuation.covariance import Influences, SamplingCovariance, Upstre
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import QuantityLayout
 
-_MOST_PAIRS, _MOST_CELLS = 150, 20_000_000
-"""Of an item and a stream, and of those and a patient. With more, every other change would be slow."""
+_MOST_PAIRS, _MOST_WITH_CURVES, _MOST_CELLS = 2000, 150, 100_000_000
+"""Of an item and a stream; and those times the patients. With more, every other change would be slow."""
 
 
 class Counts(NamedTuple):
@@ -36,16 +36,18 @@ class Counts(NamedTuple):
         is_fitted = settings.model.method == "regression" or read.histories.cost_entries
         if is_fitted or not (read.histories.items and cohort.is_repriced):
             return None
+        most = min(
+            _MOST_WITH_CURVES if settings.extrapolation else _MOST_PAIRS, _MOST_CELLS // len(read.histories)
+        )
 
         def compute() -> Counts | None:
-            most = min(_MOST_PAIRS, _MOST_CELLS // len(read.histories))
             if (found := split_by_stream(read.histories, most)) is None:
                 return None
             counts = read.derived(found[0])
             counts.as_read = read
             return cls(counts, *found[1:])
 
-        return read.memo.get("by stream", compute)
+        return read.memo.get(("by stream", most), compute)
 
     def to_money(self, own: QuantityLayout, layout: QuantityLayout, worth: Floats) -> Floats:
         """Shape (the quantities of ``layout``, those of this cohort)."""
