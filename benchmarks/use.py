@@ -95,6 +95,7 @@ def findings(folder: Path) -> Iterator[Finding]:
     yield new_unit_cost("100,000 patients, 20 items", 100_000, 20)
     yield new_unit_cost("20,000 patients, 300 items", 20_000, 300)
     yield new_unit_cost("600 patients, 300 items, for a lifetime", 600, 300, **LIFETIME)
+    yield new_unit_cost("100,000 patients, 300 items", 100_000, 300)
     yield from many_rows(folder)
 
 

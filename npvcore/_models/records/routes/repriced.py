@@ -19,7 +19,7 @@ from npvcore._valuation.covariance import Influences, SamplingCovariance, Upstre
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import QuantityLayout
 
-_MOST_PAIRS, _MOST_WITH_CURVES, _MOST_CELLS = 2000, 150, 100_000_000
+_MOST_PAIRS, _MOST_WITH_CURVES, _MOST_CELLS = 2000, 150, 50_000_000
 """Of an item and a stream; and those times the patients. With more, every other change would be slow."""
 
 
