@@ -163,6 +163,18 @@ def test_with_too_many_items_to_keep_apart_by_stream_the_results_are_the_same(se
     assert_same(figures(kept_apart), figures(as_money), rel=1e-6)
 
 
+@pytest.mark.parametrize("left_out", [[], ["Night"]])
+def test_no_note_says_how_a_cost_that_is_left_out_goes_on(left_out):
+    stays = progressive_trial(50).drop(columns=["sojourn_cost", "transition_cost"])
+    nights = stays[stays.to == "Ill"].assign(start=lambda rows: rows.stop, category="Night")
+    counts = pd.concat([stays.assign(category="Visit"), nights])[["id", "start", "stop", "category"]]
+    own = {"unit_costs": [{"item": item, "cost": 9} for item in ("Visit", "Night")]}
+    settings = {"data": {}, "horizon": 25, "extrapolation": {"family": "exponential", "cost_periods": [0.01]}}
+    got = from_counts(stays, counts.assign(units=1), settings, own | {"excluded_categories": left_out})
+    notes = [note for note in got._analysis.model.notes() if "for the cost of" in note]
+    assert any("Well → Ill" in note for note in notes) == (not left_out)
+
+
 def test_a_new_unit_cost_or_perspective_keeps_the_bootstrap():
     stays, counts, _, own = drawn(0)
     settings, done = {"data": {}, "inference": {"bootstrap": 20}} | LIFETIME, []

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide
+from npvcore._arrays import Floats, Ints, Mask, divide
 from npvcore._core.clock import count_before, count_through
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import listing
@@ -146,17 +146,17 @@ class MeanCosts(Charges):
             *(arrow_label(*arrow) for arrow in diagram.arrows),
         ]
 
-    def notes(self, subject: str) -> Iterator[str]:
-        if not self.are_any:
-            return
-        arms, has_cost = self._cohort.arms, self.means.any(axis=(0, 2, 3))
+    def notes(self, is_paid: Mask | None) -> Iterator[str]:
+        """Where the categories are bare counts, ``is_paid`` marks those that cost anything."""
+        means = self.means if is_paid is None else self.means[..., 1:][..., is_paid]
+        arms, has_cost = self._cohort.arms, means.any(axis=(0, 2, 3))
         whose = [f" ({arm})" if len(arms) > 1 else "" for arm in arms]
         for pooling, words in ((ALL_PERIODS, "all periods"), (ALL_ARMS, "all periods and arms")):
             cells = np.argwhere((self.pooling == pooling).any(axis=2) & has_cost)
             names = [self.stream_names[stream] + whose[arm] for arm, stream in cells]
             if names:
                 yield (
-                    f"Some period has fewer than {FEWEST_PATIENTS} patients for the {subject} of "
+                    f"Some period has fewer than {FEWEST_PATIENTS} patients for the cost of "
                     f"{listing(names)}, so past the data it takes the mean of {words}."
                 )
 

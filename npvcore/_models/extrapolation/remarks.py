@@ -58,7 +58,9 @@ def unused_settings(settings: Settings) -> Iterator[Finding]:
         yield Finding("The norms of utility by age are not used.", (remedy,))
 
 
-def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: float) -> Iterator[str]:
+def lifetime_notes(
+    lifetime: Lifetime, route: LifetimeRoute | None, horizon: float, is_paid: Mask | None
+) -> Iterator[str]:
     settings, start = lifetime.settings, duration(lifetime.start, 3)
     if route is None:
         yield f"Nothing is extrapolated, since the curves take over only at {start}."
@@ -85,7 +87,7 @@ def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: flo
         effects = route.mean_costs.levels.effects
         adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
         yield f"Past the data, observed costs go on at each arm's mean by state and transition{adjusted}."
-        yield from route.mean_costs.notes("cost")
+        yield from route.mean_costs.notes(is_paid)
     yield from fixed_lengths(lifetime)
     yield from lone_families(lifetime)
     for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):

@@ -77,14 +77,19 @@ class RecordsModel:
         return list(about("model", found))
 
     def notes(self) -> list[str]:
-        cohort, lifetime = self.records.cohort, self.records.lifetime
+        cohort, lifetime, pricing = self.records.cohort, self.records.lifetime, self.records.pricing
+        paid = pricing.unit_costs.worth[pricing.counts.category] != 0 if pricing.counts else None
         return [
             *cohort.account.notes,
             *settings_notes(cohort, self._settings),
-            *self.records.pricing.notes(),
+            *pricing.notes(),
             *self._route.notes,
             *self._priced.notes,
-            *(lifetime_notes(lifetime, self.records.extrapolated, self.span.horizon) if lifetime else ()),
+            *(
+                lifetime_notes(lifetime, self.records.extrapolated, self.span.horizon, paid)
+                if lifetime
+                else ()
+            ),
         ]
 
     def prices(self, valuation: Valuation) -> list[Prices]:
