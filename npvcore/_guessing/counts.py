@@ -23,6 +23,7 @@ _NO_COUNT = (
     r"time|since|until|(day|week|month)s to|any|had|prior|prev\w*|cum\w*|id|type|site|practice|code"
 )
 _RECALL = r"(?i)[ _]((in|over|during)[ _])?(the[ _])?(last|past|previous)[ _]?\d+[ _]?[a-z]+"
+_TOTAL = {"total", "tot", "all", "overall", "sum"}
 _ABBREVIATIONS = ("gp", "icu", "itu", "hdu", "ed", "er", "ae", "a&e", "ct", "mri", "ecg", "ot", "op")
 
 
@@ -48,11 +49,25 @@ def counts_in(columns: Columns, taken: Collection[str]) -> list[Counted]:
         if is_of_visits and _may_hold_counts(column, is_named):
             found.append(Counted(column.title, _item(words), when, is_named and not is_other))
     later = {one.item.casefold(): one.item for one in found[::-1] if not one.when or one.when[0]}
+    totals = {one.item.casefold() for one in found if _is_total(one, found, columns)}
     return [
-        Counted(one.title, later[one.item.casefold()], one.when, one.is_named)
+        Counted(one.title, later[key], one.when, one.is_named and key not in totals)
         for one in found
-        if one.item.casefold() in later
+        if (key := one.item.casefold()) in later
     ]
+
+
+def _is_total(one: Counted, found: list[Counted], columns: Columns) -> bool:
+    """Named so, beside its parts: columns that never exceed it, and share its words or add up to it."""
+    words = set(one.item.lower().split())
+    if not words & _TOTAL:
+        return False
+    whole = columns[one.title].values
+    beside = (other for other in found if other is not one and other.when == one.when)
+    parts = [other for other in beside if not (columns[other.title].values > whole).any()]
+    summed = sum(np.nan_to_num(columns[part.title].values) for part in parts)
+    is_sum = len(parts) > 1 and not (whole > summed).any()
+    return is_sum or any(words - _TOTAL <= set(part.item.lower().split()) for part in parts)
 
 
 def of_no_visit(columns: Columns, taken: Collection[str]) -> list[Counted]:

@@ -4,9 +4,9 @@ import re
 from typing import Any
 
 from npvcore._data.files.table import Table
-from npvcore._errors import Remedy, listing
+from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing.answers import answers_in
-from npvcore._guessing.bills import holds_bills
+from npvcore._guessing.bills import columns_of_bills, holds_bills
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.counts import Counted, counts_in
 from npvcore._guessing.plan import Plan
@@ -31,13 +31,18 @@ def guess_forms(plan: Plan, table: Table) -> bool:
     roles, counts = _parts_of(own)
     named = {one.item: one.title for one in counts if one.is_named}
     if named and not plan.is_given(*_USE) and not plan.given(*_KEY, "quantity"):
-        if not holds_bills(table):
+        if not (cost := columns_of_bills(table).get("cost")):
             plan.propose(named, *_USE)
         else:
             text = (
                 f"Are {listing(named)} to be given unit costs? The bills' amounts may include them already."
             )
-            plan.ask(text, ".".join(_USE), [Remedy("No", {_USE: {}}), Remedy("Yes, as well", {_USE: named})])
+            both: dict[Path, Any] = {_USE: named, (*_KEY, "cost"): cost}
+            # At a few fixed visits they are forms all the same, so that the baseline's is no cost.
+            is_of_visits = own[roles["start"]].statuses or not holds_bills(table)
+            left_out = [*plan.settings.valuation.excluded_categories, *named]
+            alone = both | {("valuation", "excluded_categories"): left_out} if is_of_visits else {_USE: {}}
+            plan.ask(text, ".".join(_USE), [Remedy("No", alone), Remedy("Yes, as well", both)])
     if not (use := plan.data.ledger_use):
         return False
     for role, title in roles.items():
@@ -63,7 +68,10 @@ def _parts_of(own: Columns) -> tuple[dict[str, str], list[Counted]]:
             (one.title for one in own.others() if re.search(words, words_of(one.title)) and one.may_be_time),
             "",
         )
-        for words in (r"(^|_)(start|from|begin)(_|date|$)", r"(^|_)(stop|end)(_|date|$)|(^|_)to(_date)?$")
+        for words in (
+            r"(^|_)(start|from|begin)(_|date|$)",
+            r"(^|_)(stop|end)(_|date|$)|(^|_)to(_date)?$|^to_",
+        )
     )
     start, stop = (start, stop) if start and stop else (label_of_visit(own), "")
     taken = [start, stop, *answers_in(own).get(None, []), *filter(may_label_visits, own.table.columns)]

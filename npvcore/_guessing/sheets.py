@@ -20,6 +20,7 @@ from npvcore._guessing import pairing
 from npvcore._guessing.answers import answers_in, guess_score, whole
 from npvcore._guessing.bills import columns_of_bills, guess_ledger, guess_unit_costs, holds_bills
 from npvcore._guessing.columns import Columns
+from npvcore._guessing.counts import of_no_visit
 from npvcore._guessing.follow_up import starting_dates
 from npvcore._guessing.forms import as_forms, guess_forms
 from npvcore._guessing.plan import LIKELY, SURE, Plan, Reading, in_layout
@@ -119,6 +120,15 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
             )
     for entry in (entry for entry in data.more_bills if entry.use):
         _guess_units(plan, [entry.columns.get(role, "") for role in ("start", "stop")])
+    if (data.use or any(plan.data.uses_of_bills)) and not data.visits:
+        taken = [*data.columns.values(), *data.use.values()]
+        if lost := [
+            one.title for one in of_no_visit(columns, taken) if not columns.varies(columns[one.title])
+        ]:
+            plan.tell(
+                f"Not counted as use, since it is given once for a patient: {listing(lost)}. If it is to "
+                "have a cost, move it to the form of the time in which it was used."
+            )
     read = (
         data.sheet,
         data.patients_sheet,

@@ -196,8 +196,26 @@ def guess_visit_times(plan: Plan, column: Column | None) -> None:
             ("data", "visit_times"): dict(zip(labels, times, strict=True)) | known,
         }
 
-    if units and all(when and (when[1] or not when[0]) for when in told):
-        plan.change(timed([converted(when[0], when[1] or unit, unit) for when in told if when]))
+    stated = {
+        label: converted(when[0], when[1] or unit, unit)
+        for label, when in zip(labels, told, strict=True)
+        if when and units and (when[1] or not when[0])
+    }
+    if stated:  # Screening comes before any baseline.
+        early = -1.0 if 0 in stated.values() else 0.0
+        stated = {label: early for label in labels if re.match("(?i)screen", label)} | known | stated
+    untold = [label for label in labels if label not in stated]
+    if not untold:
+        plan.change(timed([stated[label] for label in labels]))
+    elif stated:
+        plan.ask(
+            f'In "{title}", no time is named by {listing(untold)}. When did that take place?',
+            "data.visit_times",
+            [
+                Remedy(text, timed([(stated | guessed)[label] for label in labels]))
+                for text, guessed in _after(max(stated.values()), untold, unit)
+            ],
+        )
     elif not (column.name.unit or known) and (
         not column.is_number
         or _only_count([float(label) for label in labels if label.isdigit()], len(labels))
@@ -208,6 +226,17 @@ def guess_visit_times(plan: Plan, column: Column | None) -> None:
             answers.append(Remedy("They are the times themselves", {("data", "visit_times"): {}}))
         text = f'The visits in "{title}" are {listing(labels)}. When did they take place?'
         plan.ask(text, "data.visit_times", answers)
+
+
+def _after(last: float, labels: list[str], unit: str) -> Iterator[tuple[str, dict[str, float]]]:
+    """The usual times of visits that follow the ``last`` whose time is known, each with its words."""
+    months = [
+        time for time in (3, 6, 9, 12, 18, *range(24, 121, 12)) if converted(time, "months", unit) > last
+    ]
+    for first in range(min(4, len(months) - len(labels) + 1)):
+        chosen = dict(zip(labels, months[first:], strict=False))
+        times = {label: converted(time, "months", unit) for label, time in chosen.items()}
+        yield f"At {listing(chosen.values())} months", times
 
 
 def _only_count(numbers: list[float], count: int) -> bool:

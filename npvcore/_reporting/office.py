@@ -57,7 +57,7 @@ def full_note(chart: Chart) -> str:
     said = [chart.note]
     for rule in (rule for rule in chart.rules if rule.label):
         at = money(rule.at, chart.x.prefix.strip()) if chart.x.prefix else in_digits(rule.at, 3)
-        said.append(f"{rule.label}: {at}{unit}.")
+        said.append(f"{rule.label}: {at}{unit.removesuffix('s') if at == '1' else unit}.")
     return " ".join(said).strip()
 
 

@@ -143,7 +143,7 @@ class Data(Section):
     visits: tuple[Visit, ...] = ()
     use: dict[Name, Name] = named("columns of counts", {})
     """As that of a visit, where each visit has a row."""
-    visit_times: dict[Name, Annotated[Number, Field(ge=0)]] = {}
+    visit_times: dict[Name, Number] = {}
     several_rows: Literal["refuse", "merge"] = named("several rows for one patient", "refuse")
     inclusive_days: bool = False
     encoding: str | None = named("code page", None)

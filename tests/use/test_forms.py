@@ -169,3 +169,67 @@ def test_a_corrected_price_index_is_offered(tmp_path):
     assert (
         workspace.draft.changed(warning.remedies[0].changes).finished().valuation.price_index["2023"] == 110
     )
+
+
+def guessed(path, answers=(), **sheets):
+    """The outcome of the guess's own settings."""
+    guess = npvcore.guess(path := workbook(path, Patients=PATIENTS, Prices=COSTS, **sheets), answers=answers)
+    valuation = guess.settings["valuation"] | {"horizon": 1, "discount_rate": 0}
+    return npvcore.analyse(path, **guess.settings | {"valuation": valuation}).to_dict()
+
+
+@pytest.mark.parametrize(("answer", "times"), [(0, 1), (1, 2)])
+def test_money_beside_counts_is_read_as_forms(tmp_path, answer, times):
+    forms = FORMS.assign(total_cost=40 * FORMS.gp_visits + 600 * FORMS.nights)
+    assert means(guessed(tmp_path, [answer], Forms=forms)) == pytest.approx(np.multiply(MEANS, times))
+
+
+def test_money_that_is_missed_or_misplaced_is_warned_of():
+    assert mentions(run(FORMS.assign(travel_cost=5))["warnings"], "forms' column travel_cost")
+    bills = pd.DataFrame({"id": [1, 2, 3, 1], "visit": [0, 0, 0, 6], "cost": 10})
+    outcome = run(bills, ledger_use={}, ledger_columns={"start": "visit"})
+    assert mentions(outcome["warnings"], "remove the baseline's")
+
+
+def test_a_total_is_not_counted_beside_its_parts(tmp_path):
+    for title, total in (
+        ("total_visits", FORMS.gp_visits + 1),
+        ("all_contacts", FORMS.gp_visits + FORMS.nights),
+    ):
+        assert means(guessed(tmp_path, Forms=FORMS.assign(**{title: total}))) == pytest.approx(MEANS)
+
+
+def test_labels_that_name_their_times_keep_them(tmp_path):
+    forms = pd.concat([FORMS, FORMS[:1].assign(month=-1)])
+    labels = {-1: "Screening", 0: "Baseline", 6: "Month 6", 12: "End of study"}
+    forms = forms.assign(visit=forms.month.map(labels)).drop(columns="month")
+    assert npvcore.guess(workbook(tmp_path, P=PATIENTS, F=forms)).answers[1].startswith("At 12 months")
+    assert means(guessed(tmp_path, [1], Forms=forms)) == pytest.approx(MEANS)
+
+
+def test_week_52_ends_a_year():
+    outcome = run(FORMS.assign(month=FORMS.month * 52 // 12), units={"month": "weeks"})
+    assert means(outcome) == pytest.approx(MEANS)
+
+
+def test_a_stray_form_has_one_warning():
+    warnings = run(FORMS.replace({"id": {5: 6}}), stray_bills="exclude")["warnings"]
+    assert [text.split(" (")[0] for text in warnings if "Left out" in text] == [
+        "Left out, as chosen: 2 bills of unknown patients"
+    ]
+
+
+def test_sheets_that_disagree_are_warned_of(tmp_path):
+    path = workbook(tmp_path, Patients=PATIENTS[["id", "arm"]], Forms=FORMS.assign(arm="A"))
+    assert mentions(
+        npvcore.analyse(path, data=npvcore.guess(path).settings["data"], valuation=PRICES).warnings,
+        "row 9, 10, 11, 12",
+    )
+
+
+def test_a_later_count_as_a_covariate_is_warned_of():
+    patients = PATIENTS.assign(gp_0=[1, 2, 0, 4, 1], gp_12=[3, 0, 1, 2, 2])
+    visits = [{"time": time, "use": {"GP visits": f"gp_{time}"}} for time in (0, 12)]
+    data = {"layout": "visits", "time_unit": "months", "visits": visits}
+    results = npvcore.analyse(patients, data=data, valuation=PRICES, model={"covariates": ["gp_0", "gp_12"]})
+    assert mentions(results.warnings, "used as a covariate: gp_12.")

@@ -1,5 +1,6 @@
 """One table from several sheets, and one column from several."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -70,6 +71,9 @@ def with_patients(table: Table, patients: Table, sheet: str) -> Table:
     key = next((title for title, ids in shared.items() if pc.count_distinct(ids).as_py() == len(ids)), None)
     if key is None:
         text = f'The sheet "{sheet}" needs a row for each patient, with its ids headed as the visits\' are.'
+        for title, ids in [*shared.items()][:1]:
+            if twice := [id_ for id_, times in Counter(ids.to_pylist()).items() if id_ and times > 1]:
+                text += f' In "{title}", more than one row has {listing(twice)}.'
         raise InputError(text, setting=setting)
     cells, column = Cells(table, Data(), None), table.matches(key)[0]
     rows = pc.index_in(cells.text(column), shared[key]).fill_null(-1).to_numpy().astype(np.int64)
@@ -78,6 +82,12 @@ def with_patients(table: Table, patients: Table, sheet: str) -> Table:
     for title in added:
         table = table.with_column_of(patients, title, rows)
     warnings = (*table.warnings, *patients.warnings)
+    for title, theirs in shared.items():
+        stated, own = pc.utf8_lower(theirs.take(rows)), pc.utf8_lower(cells.text(table.matches(title)[0]))
+        differs = np.asarray(pc.not_equal(stated, own).fill_null(False))
+        if differs.any():
+            problem = f'is not what the sheet "{sheet}" says of its patient, and is read as it stands'
+            warnings += (cells.finding(table.matches(title)[0], differs, problem, "Correct or rename one."),)
     if absent := shared[key].take(np.setdiff1d(np.arange(len(patients)), rows)).to_pylist():
         text = f"Left out, with no visit: {counted(len(absent), 'patient')} ({listing(absent)})."
         warnings += (Finding(f"{text} To count them, give each a row."),)

@@ -13,7 +13,7 @@ from npvcore._data.histories.histories import Accruals, Charges, Lumps, Patients
 from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN, refuse_strays
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import counted, listing
+from npvcore._errors import Finding, counted, listing
 
 NO_CATEGORY = "No category"
 _UNCOVERED = ("puts a cost after the end of the patient's cover", "after the end of cover")
@@ -45,6 +45,7 @@ class CostPlacer:
         self.lumps = [Lumps(none, none, nothing, none.astype(bool), none, none)]
         self.initial = [Charges(none, nothing, none, none)]
         self.blanks = Blanks(source, patients)
+        self._strays: dict[tuple[str, ...], tuple[Finding, dict[int, int], float]] = {}
 
     def add_stay_costs(self, rows: Ordered, category: int) -> Mask:
         """Place the cost columns of the stays; return the stays whose total is not yet known."""
@@ -212,17 +213,38 @@ class CostPlacer:
         ):
             if stray.any():
                 money = float(amount[stray].sum())
-                self._leave_out(bills.cells, bills.columns[role], stray, money, *words, int(stray.sum()))
+                self._leave_out(
+                    bills.cells, bills.columns[role], stray, money, *words, int(stray.sum()), bills.occasion
+                )
         return is_known & is_covered
 
     def _leave_out(
-        self, cells: Cells, column: str, stray: Mask, money: float, problem: str, reason: str, rows: int
+        self,
+        cells: Cells,
+        column: str,
+        stray: Mask,
+        money: float,
+        problem: str,
+        reason: str,
+        rows: int,
+        occasions: Ints | None = None,
     ) -> None:
         """``rows`` is how many the account loses."""
         refuse_strays(self._source, "bills", cells, column, stray, problem)
         self._account.leave_out(f"Bills {reason}", rows, money)
-        self._source.warn(
-            f"Left out, as chosen: {counted(int(stray.sum()), 'bill')} {reason}"
+        numbers = cells.table.rows[stray].tolist()
+        left_out, key = dict(enumerate(numbers)), (reason, *cells.table.columns)
+        if occasions is not None:  # A visit's items come one by one, and share a warning.
+            left_out = dict(zip(occasions[stray].tolist(), numbers, strict=True))
+            if key in self._strays:
+                warning, earlier, worth = self._strays[key]
+                self._account.warnings.remove(warning)
+                left_out, money = earlier | left_out, money + worth
+        warning = Finding(
+            f"Left out, as chosen: {counted(len(left_out), 'bill')} {reason}"
             f"{f', worth {money:,.2f}' * bool(money)} "
-            f"(row {listing(cells.table.rows[stray])} of {cells.table.name})."
+            f"(row {listing(sorted(set(left_out.values())))} of {cells.table.name})."
         )
+        if occasions is not None:
+            self._strays[key] = warning, left_out, money
+        self._source.warn(warning)

@@ -68,6 +68,8 @@ def _on_other_columns(source: Source, bills: RawBills, of_its_table: list[RawBil
     unused = [column for column in table.columns if column not in used]
     if unused:
         source.note(f"Columns of the bills that are not used: {listing(unused, 15)}.")
+    if bills is of_its_table[0]:
+        yield from _on_forms(source, bills, unused)
     for column in unused:
         key, cells = header_key(column), table.cells[column]
         if key in ("currency", "ccy") and len(values := pc.unique(cells).drop_null().to_pylist()) > 1:
@@ -82,6 +84,25 @@ def _on_other_columns(source: Source, bills: RawBills, of_its_table: list[RawBil
             and set(map(str, pc.unique(cells).drop_null().to_pylist())) - {"1", "1.0"}
         ):
             yield _on_quantities(source, bills, column)
+
+
+def _on_forms(source: Source, bills: RawBills, unused: list[str]) -> Iterator[Finding]:
+    if bills.occasion is not None and (costly := [column for column in unused if "cost" in column.lower()]):
+        text = (
+            f"Not counted as money: the forms' column {listing(costly)}. If it holds costs that the counts "
+            "lack, choose it as their cost. Several must first be added up in the file."
+        )
+        yield Finding(text, setting="data.ledger_columns")
+    scored = [title for role, title in source.data.scores_columns.items() if role not in ("id", "time")]
+    is_of_visits = set(scored) & set(unused) or "visit" in bills.columns["start"].lower()
+    if bills.is_ledger and "stop" not in bills.columns and is_of_visits and not bills.is_counted:
+        first = (bills.start <= 0) & (bills.amount > 0)
+        if len(set(bills.patient[first].tolist())) > len(source.ids) / 2:
+            yield Finding(
+                "The bills seem to be of visits, and each counts at its instant, so those at time 0 are an "
+                "initial cost. If each is for the time before its visit, remove the baseline's, and give the "
+                "others a start and a stop."
+            )
 
 
 def _on_quantities(source: Source, bills: RawBills, column: str) -> Finding:

@@ -143,10 +143,9 @@ def _set_aside(source: Source, raw: RawScores, stray: Mask, role: str, problem: 
     refuse_strays(source, "scores", raw.cells, raw.columns[role], stray, problem)
     _count(source, "Scores of unknown patients, or outside follow-up", stray)
     rows = listing(raw.cells.table.rows[stray])
-    text = (
-        f"Left out, as chosen: {counted(int(stray.sum()), 'score')} (row {rows} of {raw.cells.table.name})."
-    )
-    source.warn(text)
+    count, reason = counted(int(stray.sum()), "score"), problem.removeprefix("is for a score ")
+    reason = "of unknown patients" if role == "id" else reason
+    source.warn(f"Left out, as chosen: {count} {reason} (row {rows} of {raw.cells.table.name}).")
 
 
 def _count(source: Source, reason: str, which: Mask) -> None:

@@ -37,6 +37,8 @@ class Account:
     used_columns: set[str] = field(default_factory=set)
     baseline_columns: list[str] = field(default_factory=list)
     """The cost and the score at time 0, which serve as covariates."""
+    later_columns: set[str] = field(default_factory=set)
+    """What a visit after time 0 measures, in columns of its own."""
     missed_scores: int = 0
     costs_known: int = 0
     costs_blank: int = 0

@@ -59,6 +59,9 @@ def read_forms(
         until.append(max_by(patient[covers], forms.time[covers], len(source.ids), -np.inf))
         _doubt(source, cells, forms, patient, covers, entry, end)
     last = np.min([np.full(len(source.ids), np.inf), *until], axis=0)
+    # Week 52, or day 365, is the end of a year.
+    slack = np.minimum(1.5 / DAYS, (follow_up.end - follow_up.entry) / 100)
+    last = np.where(last >= follow_up.end - slack, np.inf, last)
     is_unknown = _is_unknown_after(source, last, follow_up, has_other_costs or len(until) > 1)
     return bills, np.where(is_unknown, last, np.inf)
 

@@ -108,6 +108,8 @@ def read_visits(source: Source) -> RawStays:
         if (visits.time == 0).any():
             source.account.baseline_columns += [part.column for part in visits.parts]
             source.account.baseline_columns += filter(None, [visits.columns.get("utility")])
+        elif source.data.visits:
+            source.account.later_columns.update(visits.columns.values(), (one.column for one in visits.parts))
     start = np.zeros(len(end))
     return RawStays(position, np.zeros(len(end), dtype=np.int64), target, start, end)
 

@@ -57,6 +57,13 @@ def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
         text = "No effect of the arm can differ by a covariate, since there is one arm."
         found.append(_removable("model.interactions", text))
     used = [*covariates_of(model), *model.balance]
+    table = cohort.histories.cells.table
+    if later := [name for name in used if cohort.account.later_columns.intersection(table.matches(name))]:
+        text = (
+            f"Measured after time 0, and used as a covariate: {listing(dict.fromkeys(later))}. Treatment can "
+            "change it, so allowing for it takes away part of the arms' difference. Use the one at time 0."
+        )
+        found.append(Finding(text, setting="model.covariates"))
     idle = [
         name
         for name in model.curved
@@ -77,6 +84,9 @@ def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
     if cohort.histories.billing is None:
         text = "There is no table of bills, so the setting for patients whose bills are absent is not used."
         asked = {"data.unbilled": data.unbilled == "unknown", "data.bills_end": data.bills_end == "last_bill"}
+        if any(data.uses_of_bills):
+            text = "The setting for absent bills is not used for forms, which have one for after the last."
+            asked["data.unbilled"] = bool(data.unbilled)
         found += [_removable(key, text) for key, is_asked in asked.items() if is_asked]
     if isinstance(model.target, str) and model.target != "all" and not model.balance:
         text = (
