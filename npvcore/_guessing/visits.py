@@ -125,7 +125,10 @@ def _ask_about_counts(plan: Plan, columns: Columns) -> None:
     taken = [*_in_use(data), *chain.from_iterable(answers_in(columns).values())]
     taken += filter(may_label_visits, columns.table.columns)
     is_held_back = has_costs or (not columns.repeats and bool(totals_of_cost(columns)))
-    found = [one for one in counts_in(columns, taken) if (is_held_back if one.is_named else not has_costs)]
+    # The columns that are counted already show what is their total.
+    parts = {title for use in (data.use, *(one.use for one in data.visits)) for title in use.values()}
+    found = [one for one in counts_in(columns, set(taken) - parts) if one.title not in parts]
+    found = [one for one in found if (is_held_back if one.is_named else not has_costs)]
     if not found or not (columns.repeats or data.visits):
         return
     unit, named = data.time_unit or "months", _named(columns)

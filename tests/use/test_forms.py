@@ -199,6 +199,12 @@ def test_a_total_is_not_counted_beside_its_parts(tmp_path):
         assert means(guessed(tmp_path, Forms=FORMS.assign(**{title: total}))) == pytest.approx(MEANS)
 
 
+def test_a_total_at_visits_is_asked_about():
+    parts = {"gp_visits": 1, "nurse_visits": 2, "total_visits": 3}
+    counts = {f"{name}_{time}m": PATIENTS.id * size for name, size in parts.items() for time in (6, 12)}
+    assert "unit cost: Total visits?" in npvcore.guess(PATIENTS[["id", "arm"]].assign(**counts)).question
+
+
 def test_labels_that_name_their_times_keep_them(tmp_path):
     forms = pd.concat([FORMS, FORMS[:1].assign(month=-1)])
     labels = {-1: "Screening", 0: "Baseline", 6: "Month 6", 12: "End of study"}
