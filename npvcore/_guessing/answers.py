@@ -10,6 +10,7 @@ from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.plan import Plan
 from npvcore._guessing.schedule import When, parts_of, when_in
 from npvcore._settings.data import DIMENSIONS
+from npvcore._words import in_digits
 
 _EQ5D = r"(?<![a-z])(eq|euro_?qol)(_5_d)?(_[35]_l)?(?![a-z])"
 _NAMES = (
@@ -96,4 +97,6 @@ def _may_hold_levels(column: Column) -> bool:
 
 def _holds_profiles(column: Column) -> bool:
     known = column.known[column.known > 9][:100] if column.is_number else np.zeros(0)
-    return sum(bool(re.fullmatch("[1-59]{5}", f"{one:.9g}")) for one in known) > 0.7 * len(known)
+    return sum(bool(re.fullmatch("[1-59]{5}", in_digits(one, grouped=False))) for one in known) > 0.7 * len(
+        known
+    )

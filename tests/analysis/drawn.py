@@ -246,8 +246,8 @@ def _with_comparator(case, dice):
 
 
 def _with_counts(case, dice):
-    """With the drugs, and perhaps the care too, as counts."""
-    items = dice.pick(["Drugs"], ["Drugs", "Care"])
+    """With the drugs, and perhaps the nursing too, as counts."""
+    items = dice.pick(["Drugs"], ["Drugs", "Nursing"])
     cost, is_counted = case.ledger.cost, case.ledger.category.isin(items)
     ledger = case.ledger.assign(cost=cost.mask(is_counted), units=(cost / 50).where(is_counted))
     valuation = {
@@ -257,7 +257,7 @@ def _with_counts(case, dice):
     }
     return replace(case, ledger=ledger).with_keys(
         data={"ledger_columns": {"quantity": "units", "category": "category", "cost": "cost"}},
-        valuation=valuation | dice.some(0.3, excluded_categories=["Care"]),
+        valuation=valuation | dice.some(0.3, excluded_categories=["Nursing"]),
     )
 
 
@@ -362,7 +362,7 @@ def _bills(dice, stays):
     begin, end = (rows.start + (rows.stop - rows.start) * share for share in (0.3, dice.pick(0.3, 0.8)))
     cost = dice.random.gamma(2, 700, len(rows)) * np.exp(0.3 * rows.x)
     return rows[["id"]].assign(
-        start=begin, stop=end, cost=cost, category=dice.random.choice(["Drugs", "Care"], len(rows))
+        start=begin, stop=end, cost=cost, category=dice.random.choice(["Drugs", "Nursing"], len(rows))
     )
 
 

@@ -19,7 +19,7 @@ from npvcore._settings.scenarios import on_entries, under_scenario
 SEEDS = range(int(os.environ.get("NPVCORE_COHORTS", 12)))
 KINDS = ("records", "markov", "comparators")
 SECTIONS = ("valuation", "model", "extrapolation", "population", "cohort", "outside_arms")
-IDENTIFYING = ("name", "arm", "state", "from", "to", "after", "until", "at", "clock")
+IDENTIFYING = ("name", "item", "arm", "state", "from", "to", "after", "until", "at", "clock")
 AMOUNTS = ("cost", "utility", "probability", "count", "rate", "population")
 NUMBERS = (*AMOUNTS, "se", "lower", "upper")
 RATIOS = ("ratio", "hazard_ratio", "relative_risk")

@@ -35,8 +35,8 @@ def on_unit_costs(model: DecisionModel, settings: Settings) -> Iterator[Finding]
         if not _LEAST_RISE <= (now / was) ** (1 / (last - first)) <= _MOST_RISE:
             yield Finding(
                 f"The price index goes from {in_digits(was)} in {first} to {in_digits(now)} in {last}, so "
-                f"prices are multiplied by {now / was:.3g}. Check that it holds levels on one base, such as "
-                "100 and 104, and not yearly rises.",
+                f"prices are multiplied by {in_digits(now / was, 3)}. Check that it holds levels on one "
+                "base, such as 100 and 104, and not yearly rises.",
                 setting="valuation.price_index",
             )
             break

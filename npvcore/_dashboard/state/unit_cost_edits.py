@@ -33,7 +33,7 @@ from npvcore._settings.data import Data
 from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.schema import Settings
 from npvcore._valuation.unit_costs import UnitCosts
-from npvcore._words import name_key, year_in
+from npvcore._words import in_digits, name_key, year_in
 
 Entry = dict[str, Any]
 _PASTED = "the pasted list"
@@ -214,7 +214,7 @@ def _item_of(varied: Entry) -> str:
 
 
 def _in_words(entry: Entry) -> str:
-    typed = (f"{one:.10g}" if isinstance(one, float) else one for key, one in entry.items() if key != "item")
+    typed = (in_digits(one) if isinstance(one, float) else one for key, one in entry.items() if key != "item")
     return f"the unit cost of {entry['item']} ({listing(typed)})"
 
 

@@ -21,6 +21,7 @@ from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS, MOST_ROUNDING, rounding_of
 from npvcore._data.layouts.vocabulary import is_birth, read_name
 from npvcore._errors import Finding, refusal
+from npvcore._words import in_digits
 
 UNKNOWN, EXCLUDED, SET_ASIDE = -1, -2, -3
 _MOST_VISITS = 100
@@ -155,7 +156,7 @@ def times_of_visits(source: Source, cells: Cells, column: str, patient: Ints) ->
         numbers, is_text = cells.try_numbers(column)
         # A table of visits may have numbered them in another column than this.
         may_number = column == source.columns.get("time") or data.layout != "visits"
-        is_listed = any(f"{number:g}" in data.visit_times for number in np.unique(numbers))
+        is_listed = any(in_digits(number, grouped=False) in data.visit_times for number in np.unique(numbers))
         if is_text.any() or (is_listed and may_number and not read_name(column).unit):
             timing.rounding = max(timing.rounding, MOST_ROUNDING)
             return times_of_labels(source, cells, column)
