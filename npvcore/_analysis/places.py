@@ -31,7 +31,7 @@ def place_in_words(settings: Settings, place: Place) -> str:
         arm = f" ({section.arm})" if section.arm else ""
         return f"{'Price' if place[-1] == 'cost' else 'Utility'} of {section.name}{where}{arm}"
     if isinstance(section, UnitCost):
-        return f"Unit cost of {section.item}"
+        return section.label
     if isinstance(section, Branch):
         alike = [
             one for one in section_at(settings, place[:2]).branches[: place[2]] if one.label == section.label

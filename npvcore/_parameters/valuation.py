@@ -39,7 +39,7 @@ def typed_prices(valuation: Valuation, diagram: Diagram, unit_costs: Iterable[in
 def _unit_cost(valuation: Valuation, at: int) -> Parameter:
     """As it is typed, in the prices of its own year."""
     entry = valuation.unit_costs[at]
-    label, place = f"Unit cost of {entry.item}", ("valuation", "unit_costs", at, "cost")
+    label, place = entry.label, ("valuation", "unit_costs", at, "cost")
     per = f" in {entry.year} prices" * (entry.year not in (None, valuation.price_year))
     id = Id("unit_cost", name=entry.item)
     number = Number(id, float(entry.cost or 0), None, place, label, label, "money", per)

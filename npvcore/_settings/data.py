@@ -68,6 +68,7 @@ class Recurring(Section):
 
 DIMENSIONS = ("mobility", "self_care", "usual_activities", "pain", "anxiety")
 """Of EQ-5D, in its order. Each is a role, and "eq5d" is that of a profile of all five."""
+DIMENSION_NAMES = tuple(role.replace("self_", "self-").replace("_", " ").capitalize() for role in DIMENSIONS)
 
 
 def _one_or_five(columns: tuple[str, ...]) -> tuple[str, ...]:

@@ -128,6 +128,10 @@ class UnitCost(Section):
     """Of that price. With none, it is the price year's."""
     source: str = ""
 
+    @property
+    def label(self) -> str:
+        return f"Unit cost of {self.item}"
+
 
 def _of_years(index: dict[str, float]) -> dict[str, float]:
     found: dict[str, float] = {}

@@ -184,7 +184,7 @@ def _free_items(analysis: Analysis) -> Iterator[_Input]:
     for at in analysis.records.pricing.unit_costs.in_use.values() if analysis.has_records else ():
         if not ((entry := settings.valuation.unit_costs[at]).cost or formula_of(entry.cost)):
             source = entry.source or settings.report.price_source or _NOT_STATED
-            yield _Input(f"Unit cost of {entry.item}", 0.0, source=source)
+            yield _Input(entry.label, 0.0, source=source)
 
 
 def _distribution(parameter: Parameter, number: Number) -> str:

@@ -14,12 +14,12 @@ from npvcore._reporting.exhibits.exhibit import Need, exhibit, trial
 from npvcore._reporting.exhibits.valuing import has_answers, has_counts, unit_cost, unit_costs
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share
+from npvcore._settings.data import DIMENSION_NAMES
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import period_in_words
 
 COUNTS = Need(has_counts, "The use of items needs counts of them. Choose those in data.ledger_columns.")
 ANSWERS = Need(has_answers, "Problems need answers to EQ-5D. Choose those in data.scores_columns.")
-_DIMENSIONS = ("Mobility", "Self-care", "Usual activities", "Pain", "Anxiety")
 _MOST_ON_SLIDES = 12
 
 
@@ -60,7 +60,7 @@ def problems_table(analysis: Analysis) -> Table:
         Column("Visit", [period_in_words(time) if time else "At the start" for time in found.time.tolist()]),
         Column("Arm", [histories.arms[arm] for arm in found.arm]),
         Column("Answering", found.answering.tolist(), count),
-        *(Column(name, shares, share) for name, shares in zip(_DIMENSIONS, found.shares, strict=True)),
+        *(Column(name, shares, share) for name, shares in zip(DIMENSION_NAMES, found.shares, strict=True)),
     ]
     note = (
         "A problem is any level above 1. The shares are of the living patients who answered all five "

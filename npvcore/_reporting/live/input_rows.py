@@ -1,11 +1,9 @@
 """The columns that every section of the sheet of inputs has."""
 
-from pathlib import PurePath
-
 from npvcore._analysis.analysis import Analysis
-from npvcore._data.eq5d.value_sets import VALUE_SETS
 from npvcore._formulas.formula import Formula
 from npvcore._parameters.parameter import Parameter
+from npvcore._reporting.exhibits.valuing import value_set
 from npvcore._reporting.live.sheet import PLAIN, RATE, Sheet
 from npvcore._words import capitalised
 
@@ -42,15 +40,11 @@ def remark(sheet: Sheet, *texts: str, column: int = 6) -> None:
 
 def on_the_value_set(analysis: Analysis) -> str:
     """Empty, unless answers to EQ-5D count."""
-    name = analysis.settings.valuation.value_set
-    if not (name and analysis.settings.data.has_answers and analysis.has_qalys):
-        return ""
-    found = VALUE_SETS.get(name.casefold())
-    which = f"{found.label} ({found.source})" if found else f"in {PurePath(name).name}"
+    scored = value_set(analysis) if analysis.has_qalys else ""
     return (
-        f"The measured utilities are answers to EQ-5D, scored by the value set {which}. It is fixed here. "
-        "For another, change it in npvcore, and export again."
-    )
+        f"The measured utilities are answers to {scored}. It is fixed here. For another, change it in "
+        "npvcore, and export again."
+    ) * bool(scored)
 
 
 def as_shown(formula: Formula | None) -> str:

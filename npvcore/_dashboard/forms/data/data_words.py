@@ -1,6 +1,6 @@
 """The labels and the help of the form that shows how a file is read."""
 
-from npvcore._settings.data import DIMENSIONS
+from npvcore._settings.data import DIMENSION_NAMES, DIMENSIONS
 
 ROLES = {
     "id": ("Patient", "Any code that tells patients apart."),
@@ -38,10 +38,9 @@ ROLES = {
     ),
     "eq5d": ("Profile", "All five answers in one column, such as 21312."),
 }
-_DIMENSIONS = ("Mobility", "Self-care", "Usual activities", "Pain", "Anxiety")
 ROLES |= {
     role: (name, "A level from 1 to 3 or 5. A blank or a 9 is a missed answer.")
-    for role, name in zip(DIMENSIONS, _DIMENSIONS, strict=True)
+    for role, name in zip(DIMENSIONS, DIMENSION_NAMES, strict=True)
 }
 ROLES |= {"Tstart": ROLES["start"], "Tstop": ROLES["stop"]}
 _EVENT_ROLES = {"cost": ("Cost at that time", "Paid once, at the row's time.")}
