@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Ints
 from npvcore._data.files.cells import Cells, Coded
 from npvcore._data.files.labels import MEANS_MISSING
 from npvcore._data.files.placeholders import as_blank
@@ -79,7 +79,7 @@ def counted_and_billed(source: Source, bills: RawBills) -> list[RawBills]:
     ]
 
 
-def _those_in_use(codes: np.ndarray, levels: list[str]) -> Coded:
+def _those_in_use(codes: Ints, levels: list[str]) -> Coded:
     coded = Coded(codes, levels)
     used = {name for name, count in zip(levels, coded.counts, strict=True) if count}
     return coded if len(used) == len(levels) else coded.renamed(lambda name: name if name in used else None)

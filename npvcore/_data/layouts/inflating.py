@@ -35,7 +35,8 @@ def inflated(source: Source, bills: list[RawBills]) -> list[RawBills]:
         years = np.nan_to_num(days).astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
         distinct, which = np.unique(years, return_inverse=True)
         factor = np.array([valuation.to_price_year(year) for year in distinct.tolist()])[which]
-        if (lacking := np.isnan(factor) & (some.patient >= 0) & (some.amount != 0)).any():
+        is_paid = (some.patient >= 0) & (some.amount != 0)
+        if (lacking := np.isnan(factor) & is_paid).any():
             absent = valuation.lacking_in_index(np.unique(years[lacking]).tolist())
             problem = f"needs the price index of {listing(absent)}, which is not given"
             some.cells.refuse(
@@ -45,13 +46,13 @@ def inflated(source: Source, bills: list[RawBills]) -> list[RawBills]:
                 "Add it to the index.",
                 setting="valuation.price_index",
             )
-        if (long := (some.stop - some.start > _LONGEST) & (some.patient >= 0) & (some.amount != 0)).any():
+        if (long := (some.stop - some.start > _LONGEST) & is_paid).any():
             source.warn(
                 "An amount that covers over a year is converted whole by the index of the year in which it "
                 f"{'begins' if some.is_ledger else 'ends'} (row {listing(some.cells.table.rows[long])} of "
                 f"{some.cells.table.name}). If it was paid over the years, give it as a bill for each."
             )
-        source.account.bill_years.update(np.unique(years[(some.patient >= 0) & (some.amount != 0)]).tolist())
+        source.account.bill_years.update(np.unique(years[is_paid]).tolist())
         return replace(some, amount=some.amount * np.nan_to_num(factor, nan=1.0))
 
     return [some if some.is_counted else one(some) for some in bills]

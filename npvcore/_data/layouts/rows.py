@@ -91,5 +91,7 @@ class RawBills:
 
     def where(self, keep: Mask) -> "RawBills":
         """Some rows of bills that have no categories."""
+        if keep.all():
+            return self
         arrays = {name: value[keep] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return self if keep.all() else replace(self, cells=self.cells.where(keep), **arrays)  # type: ignore[arg-type]
+        return replace(self, cells=self.cells.where(keep), **arrays)  # type: ignore[arg-type]

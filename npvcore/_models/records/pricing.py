@@ -90,11 +90,10 @@ class Pricing:
             return priced(route, layout, self.measured, horizon)
         kinds = (layout.windows, layout.is_measured, bool(len(layout.filled)))
         own = QuantityLayout(layout.diagram, len(counts.stream), *kinds)
-        route, matrix = (
-            priced(route, own, self.measured, horizon),
-            counts.to_money(own, layout, self.unit_costs.worth),
+        route, worth = priced(route, own, self.measured, horizon), self.unit_costs.worth
+        return self.cohort.memo.get(
+            route, lambda: RepricedRoute(route, self.cohort, counts.to_money(own, layout, worth))
         )
-        return self.cohort.memo.get(route, lambda: RepricedRoute(route, self.cohort, matrix))
 
     def prices(self, valuation: Valuation | None = None, arms: Sequence[str] = ()) -> list[Prices]:
         """By default for the cohort's arms; with another valuation, one that differs in amounts alone."""
