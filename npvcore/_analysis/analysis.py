@@ -55,6 +55,8 @@ class Analysis:
         self.start = model.states.start if model.states else Start()
         self.has_records = model.from_records is not None
         self.lifetime = self.records.lifetime if self.has_records else None
+        self.panel = self.records.panel if self.has_records else None
+        """The trial's route, if its states are seen only at visits."""
         self.like = model.from_records.like if model.from_records else tuple(range(len(model.arms)))
         """For each arm, the one that it borrows from, which is itself unless it is an external comparator."""
         self.replicates = model.from_records.trial.replicates if model.from_records else 0
@@ -188,7 +190,7 @@ class Analysis:
     @property
     def is_observed(self) -> bool:
         """Whether the results up to the horizon were seen in patients, and are no projection."""
-        return self.has_records and self.curves_from is None
+        return self.has_records and self.curves_from is None and not self.panel
 
     @cached_property
     def behind(self) -> "Analysis":
@@ -281,7 +283,7 @@ class Analysis:
 
     def costs(self, arm: int, rows: Floats, sampled: Sampled | None = None) -> Estimate:
         """Costs are skewed, so their intervals use the log scale, unless some amounts are negative."""
-        is_signed = self.prices[arm].has_income or (self.has_records and self.records.histories.has_refunds)
+        is_signed = self.prices[arm].has_income or (self.has_records and self.records.has_negative_costs)
         return (sampled or self.sampled).costs(arm, rows, "plain" if is_signed else "log")
 
     def with_drawn_prices(

@@ -83,6 +83,12 @@ class Flows:
     tail: Tail | None = None
     """From its first time on, it takes the place of all the above."""
 
+    @classmethod
+    def at_once(cls, time: float, opening: Opening, tail: Tail | None = None) -> "Flows":
+        """Those that end where they begin, but for any tail."""
+        times, occupancy, none = np.array([time, FAR_FUTURE]), np.array([opening.mix] * 2), Payments.none()
+        return cls(times, occupancy, none, none, None, none, None, none, opening, tail)
+
     def occupancy_at(self, times: Floats) -> Floats:
         seen = self.occupancy[np.maximum(count_through(self.times, times) - 1, 0)]
         if self.tail is None:

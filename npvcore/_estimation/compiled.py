@@ -35,6 +35,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, nogil=True))
 
 
+def heavy_kernel(function: Function) -> Function:
+    """For one that does so much with each number that even small work is worth the wait for compiling."""
+    return cast(Function, _Kernel(function, may_wait=False, nogil=True))
+
+
 def brief_kernel(function: Function) -> Function:
     """For work of microseconds, where handing over the interpreter lock would cost more than the work."""
     return cast(Function, _Kernel(function, nogil=False))
@@ -86,9 +91,9 @@ def _numba() -> Any:
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], may_wait: bool = True, **options: bool) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._options = function, options
+        self._function, self._may_wait, self._options = function, may_wait, options
 
     @functools.cached_property
     def compiled(self) -> Any:
@@ -105,7 +110,7 @@ class _Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         if (
-            not _in_a_hurry.is_on
+            not (_in_a_hurry.is_on and self._may_wait)
             or ("compiled" in vars(self) and self.compiled.signatures)
             or _size(arguments) > _MOST_INTERPRETED
         ):

@@ -79,8 +79,8 @@ def _starting(settings: Settings, cohort: Cohort, states: list[str]) -> Settings
     """In that state, if there is one. Where every patient starts anyway, none need be chosen."""
     if len(states) != 1:
         return settings.replaced(model=settings.model.without("start_state")) if states else settings
-    patients = cohort.histories.patients
-    are_there = (patients.first_state[patients.entry == 0] == cohort.diagram.states.index(states[0])).all()
+    first = cohort.histories.patients.first_state[cohort.histories.is_starter]
+    are_there = (first == cohort.diagram.states.index(states[0])).all()
     is_usual = are_there and settings.model.start_state is None
     return settings if is_usual else settings.replaced(model=settings.model.replaced(start_state=states[0]))
 

@@ -17,6 +17,7 @@ from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.curves import curve, time_in_state
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.information import Information
+from npvcore._analysis.results.intensities import Intensities
 from npvcore._analysis.results.rollback import RolledBack
 from npvcore._analysis.results.turning import turning_values
 from npvcore._analysis.results.two_way import NO_ARM, TwoWay
@@ -50,7 +51,8 @@ def result_json(analysis: Analysis) -> Json:
         **_bases(analysis),
         **_parameters(analysis),
         **_two_way(analysis),
-        "hazards": _hazards(analysis.trial) if analysis.has_records and analysis.records.regression else {},
+        "hazards": _hazards(analysis.trial),
+        **({"panel": _panel(analysis.trial)} if analysis.panel else {}),
         **variants_json(analysis),
         **(_lifetime(analysis.trial, analysis.lifetime) if analysis.lifetime else {}),
         "times": analysis.times.tolist(),
@@ -390,10 +392,33 @@ def _check(result: CheckResult) -> Json:
 
 def _hazards(analysis: Analysis) -> Json:
     result: Json = {}
-    for hazard in Diagnostics.of(analysis).cox.hazards:
+    hazards = Intensities.of(analysis).hazards if analysis.panel else []
+    if analysis.has_records and analysis.records.regression:
+        hazards = Diagnostics.of(analysis).cox.hazards
+    for hazard in hazards:
         terms = result.setdefault(hazard.arrow[0], {}).setdefault(hazard.arrow[1], {})
         terms[hazard.term] = {"coefficient": _plain(hazard.value), "se": _plain(hazard.se)}
     return result
+
+
+def _panel(analysis: Analysis) -> Json:
+    found, diagram = Intensities.of(analysis), analysis.diagram
+    by_period: list[Json] = [{arm: {} for arm in analysis.arms} for _ in found.periods]
+    for period, arm, arrow in np.ndindex(len(by_period), len(analysis.arms), len(diagram.arrows)):
+        source, target = diagram.arrows[arrow]
+        of_source = by_period[period][analysis.arms[arm]].setdefault(source, {})
+        of_source[target] = _estimate(found.rates(arm, period)[arrow])
+    return {
+        "log_likelihood": found.fit.log_likelihood,
+        "intensities": by_period[0],
+        "mean_stays": {
+            arm: _named(diagram.living, found.mean_stays(at, 0)) for at, arm in enumerate(analysis.arms)
+        },
+        "later_periods": [
+            {"after": after, "intensities": rates}
+            for after, rates in zip(found.periods[1:], by_period[1:], strict=True)
+        ],
+    }
 
 
 def _variant(variant: Variant) -> Json:

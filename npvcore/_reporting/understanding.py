@@ -46,7 +46,7 @@ def understanding(cohort: Cohort, settings: Settings) -> list[str]:
 
 def _patients(cohort: Cohort) -> str:
     histories, diagram = cohort.histories, cohort.diagram
-    sizes = [f"{name}: {len(arm.histories):,}" for name, arm in zip(cohort.arms, cohort.by_arm, strict=True)]
+    sizes = [f"{name}: {len(arm):,}" for name, arm in zip(cohort.arms, cohort.members, strict=True)]
     arms = f" in {len(sizes)} arms ({listing(sizes, 20)})" if len(sizes) > 1 else ""
     counts = np.bincount(histories.last_state, minlength=len(diagram.states)).tolist()
     ends = {

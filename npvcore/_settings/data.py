@@ -9,13 +9,14 @@ from npvcore._settings.section import (
     Name,
     Number,
     Section,
+    StateName,
     Years,
     as_list,
     date_as_text,
     named,
 )
 
-Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits", "intervals"]
+Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits", "intervals", "panel"]
 Accrual = Literal["even", "start", "end", "fitted"]
 TimeUnit = Literal["days", "weeks", "months", "years", "hours"]
 UNITS_PER_YEAR: dict[str, float] = {
@@ -121,6 +122,13 @@ class Data(Section):
     sums: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
     joined: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
     labels: dict[str, Name] = {}
+    exact_states: Annotated[tuple[StateName, ...], BeforeValidator(as_list)] | None = named(
+        "states whose time of entry is exact", None
+    )
+    """None is read as the absorbing states that are named for death."""
+    unknown_states: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = named(
+        "codes for alive in an unknown state", ()
+    )
     events: dict[Name, Event] = {}
     recurring: dict[Name, Recurring] | None = named("events that recur", None)
     """None is read as none, with a warning where events seem to recur."""

@@ -277,6 +277,9 @@ class Model(Section):
     cluster: Name | None = named("patients' groups", None)
     start_mix: Literal["by_arm", "common"] = named("mix of starting states", "by_arm")
     landmark: bool = named("landmark estimate", False)
+    periods: Annotated[
+        tuple[Annotated[Years, Field(gt=0)], ...], BeforeValidator(as_list), Field(max_length=10)
+    ] = named("times at which the intensities change", ())
 
     @property
     def main_effects(self) -> tuple[str, ...]:

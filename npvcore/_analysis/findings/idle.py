@@ -25,6 +25,7 @@ from npvcore._settings.section import Section
 from npvcore._words import duration, in_a_row
 
 _OF_COST_MODELS = "random_effects log_rate time_terms time_interactions entry_term length_term intervals"
+_AT_VISITS = "the states are seen only at visits"
 
 
 class Idle(NamedTuple):
@@ -84,6 +85,9 @@ def _of_the_decision(decision: Decision, model: DecisionModel) -> Iterator[Idle]
 
 def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterator[Idle]:
     settings = settings.replaced(population=settings.population.without(*settings.decision.population_keys))
+    if records.panel and settings.extrapolation:
+        keys = "structure family endpoints transitions reset arm_effect cost_periods"
+        yield from _unused(settings.extrapolation, keys, f"{_AT_VISITS}, and no curve is fitted", True)
     if (lifetime := records.lifetime) and span.curves_from is not None:
         yield from _of_the_curves(lifetime, records, span.horizon)
         if lifetime.is_added:
@@ -171,6 +175,13 @@ def _priced_in_vain(prices: list[Floats], amounts: Floats) -> list[int]:
 
 def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
     histories = records.histories
+    if records.panel:
+        keys = f"{_OF_COST_MODELS} link cost_covariates censoring_covariates ties probabilities landmark"
+        yield from _unused(model, keys, _AT_VISITS, True)
+        if len(histories.arms) == 1 or not model.periods:
+            yield from _unused(model, "arm_effect", "there is one arm or one period")
+        return
+    yield from _unused(model, "periods", "the transitions have their own times", True)
     if span.curves_from is None and histories.completeness(span.horizon)[0].all():
         yield from _unused(model, "censoring_covariates", "nobody is censored before the horizon")
     if model.method == "nonparametric":

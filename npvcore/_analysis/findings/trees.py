@@ -112,7 +112,7 @@ def _on_those_seen(tree: TreeModel) -> Iterator[Finding]:
     histories, like = records.histories, tree.behind.from_records.like
     patients, diagram = histories.patients, histories.diagram
     for arm, state in sorted({(like[arm], state or 0) for arm, state in tree.ends.pairs}):
-        seen = (patients.arm == arm) & (patients.entry == 0)
+        seen = (patients.arm == arm) & histories.is_starter
         there = int((seen & (patients.first_state == state)).sum())
         if not diagram.is_living[state] or there >= min(FEW_PATIENTS, seen.sum()):
             continue

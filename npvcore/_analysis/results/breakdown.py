@@ -81,7 +81,7 @@ def classic(analysis: Analysis) -> list[Estimate]:
     They are blank past the data, and for an external comparator or an arm of a tree.
     """
     blank = [Estimate.alone(np.full(len(NAMES), np.nan))] * len(analysis.arms)
-    if analysis.curves_from is not None or analysis.tree:
+    if analysis.curves_from is not None or analysis.tree or analysis.panel:
         return blank
     trial = analysis.trial
     return trial.memo.get("classic", lambda: _classic(trial)) + blank[len(trial.arms) :]

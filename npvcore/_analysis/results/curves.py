@@ -140,7 +140,7 @@ def _with_exact_limits(
     unsure = _is_at_edge(found.estimate) & (times > start.time + tolerance(times))
     if analysis.curves_from is not None:
         unsure &= times <= analysis.curves_from
-    if not (unsure.any() and analysis.has_records):
+    if not (unsure.any() and analysis.has_records) or analysis.panel:
         return found
     margin = np.zeros(len(times))
     for share, part, at, origin in _parts(analysis, arm, start):

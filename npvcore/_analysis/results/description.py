@@ -23,7 +23,7 @@ class ArmCounts:
 
 def arm_counts(cohort: Cohort) -> list[ArmCounts]:
     counts = []
-    for histories in (arm.histories for arm in cohort.by_arm):
+    for histories in cohort.of_arms:
         absorbed, ends = int(histories.patients.absorbed.sum()), histories.times[histories.patients.exit]
         follow_up = float(np.median(ends)), float(ends.max())
         counts.append(
@@ -63,12 +63,12 @@ def kaplan_meier(cohort: Cohort) -> tuple[Floats, list[Estimate]]:
     every = cohort.histories.times
     times = np.unique(every) if len(every) <= 200 else np.linspace(0, every[-1], 200)
     curves = []
-    for arm, last in zip(cohort.by_arm, cohort.follow_up, strict=True):
+    for arm, last in zip(cohort.of_arms, cohort.follow_up, strict=True):
         # In ticks, so that ties are exactly those of every other estimate.
-        patients = arm.histories.patients
+        patients = arm.patients
         patients = patients.take((patients.exit > patients.entry) | (patients.entry == 0))
-        ticks = count_through(arm.histories.times, times) - 1
-        entry = patients.entry + 0.5 * (patients.entry > 0) if arm.histories.has_late_entry else None
+        ticks = count_through(arm.times, times) - 1
+        entry = patients.entry + 0.5 * (patients.entry > 0) if arm.has_late_entry else None
         try:
             fit = KaplanMeierFitter().fit(
                 patients.exit, patients.absorbed, timeline=np.unique(ticks), entry=entry

@@ -162,8 +162,9 @@ def _starts(analysis: Analysis) -> list[dict[str, Amount]]:
     if cohort:
         mix = {state: typed(share) for state, share in cohort.start.items() if typed(share)}
         return [mix or {states[0]: 1.0}] * len(analysis.arms)
-    patients = analysis.records.histories.patients
-    first = np.unique(patients.first_state[patients.entry == 0])
+    histories = analysis.records.histories
+    patients = histories.patients
+    first = np.unique(patients.first_state[histories.is_starter])
     if analysis.start.state is not None or len(first) == 1:
         state = first[0] if analysis.start.state is None else analysis.start.state
         return [{states[state]: 1.0}] * len(analysis.arms)

@@ -35,7 +35,7 @@ def check(source: Source, stays: RawStays, start: Ints, stop: Ints, diagram: Dia
 def check_entry(source: Source, entry: Floats, arm: Ints) -> None:
     """Refuse an arm in which nobody is observed from time 0, as where the times are ages."""
     by_arm = [np.sort(entry[arm == number]) for number in np.unique(arm)] if entry.any() else []
-    if all(entries[0] == 0 for entries in by_arm):
+    if all(entries[0] == 0 for entries in by_arm) or source.data.layout == "panel":
         return
     data, remedies = source.data, []
     if data.layout == "wide" and "start" in source.columns and data.origin is None:
@@ -191,7 +191,7 @@ def _stay_faults(
         "Correct the state, or add the missing transition.",
         with_previous=True,
     )
-    undrawn = moved & (diagram.arrow_index[stays.state, stays.target] < 0)
+    undrawn = moved & (diagram.arrow_index[stays.state, stays.target] < 0) & (stays.seen is None)
     for state, target in np.unique(np.column_stack([stays.state[undrawn], stays.target[undrawn]]), axis=0):
         arrow = (diagram.states[state], diagram.states[target])
         yield from report(

@@ -104,10 +104,11 @@ class CostPlacer:
         instant = bills.stop - bills.start <= 2 * tolerance(bills.stop)
         before_zero = (bills.start < -tolerance(0.0)) | (hi == 0)
 
+        at_first_visit = instant & (hi == entry) & (self._source.data.layout == "panel")
+
         def is_inside(last: Ints) -> Mask:
-            return ((entry < hi) & np.where(instant, hi <= last, lo < last)) | (
-                before_zero & (entry == 0) & (last >= 0)
-            )
+            is_initial = at_first_visit | (before_zero & (entry == 0))
+            return ((entry < hi) & np.where(instant, hi <= last, lo < last)) | (is_initial & (last >= 0))
 
         used = self._set_aside_strays(bills, is_inside(self._patients.exit[patient]), is_inside(end))
         given = np.where(used, bills.amount, np.nan)
@@ -118,7 +119,7 @@ class CostPlacer:
         charges = Charges(patient, amount, category, blank)
 
         at = np.flatnonzero(instant & (amount != 0))
-        self._add_instants(charges.take(at), hi[at])
+        self._add_instants(charges.take(at), np.where(at_first_visit, 0, hi)[at])
 
         at = np.flatnonzero(~instant & (amount != 0))
         charges, amount = charges.take(at), amount[at]

@@ -27,6 +27,7 @@ def split_at(histories: Histories, edges: Ints) -> Histories:
         lo=np.maximum(pieces.lo, bounds[span]),
         hi=hi,
         arrow=np.where(hi == pieces.hi, pieces.arrow, -1),
+        seen=np.where(hi == pieces.hi, pieces.seen, -1),
     )
     accrual, span = expand(span_of(accruals.lo + 1), span_of(accruals.hi) - span_of(accruals.lo + 1) + 1)
     accruals = accruals.take(accrual)

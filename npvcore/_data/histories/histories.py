@@ -19,7 +19,9 @@ from npvcore._core.diagram import Diagram
 from npvcore._data.eq5d.value_sets import ValueSet
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.cover import Billing
+from npvcore._errors import InputError
 
+NEEDS_TRANSITIONS = "This needs the times of transitions, and these states are seen only at visits."
 BILLED = " (billed)"
 """Follows the name of a category of money that is also that of an item."""
 
@@ -43,7 +45,10 @@ class Patients(Columns):
 
 @dataclass(frozen=True)
 class Stays(Columns):
-    """In order of patient and time, each with lo < hi."""
+    """In order of patient and time, each with lo < hi.
+
+    In a panel they are the pairs of rows: ``state`` is only the last that was seen, and no arrow is known.
+    """
 
     patient: Ints
     state: Ints
@@ -53,6 +58,8 @@ class Stays(Columns):
     hi: Ints
     position: Ints
     cost_unknown: Mask
+    seen: Ints
+    """The state at ``hi``, or -1 if the patient is only known to be alive."""
 
 
 @dataclass(frozen=True)
@@ -174,9 +181,26 @@ class Histories:
     cost_entries: Entries | None = None
     read_times: Callable[[str, str], Floats] | None = None
     """From a column's name, and the setting that names it."""
+    is_exact: Mask | None = None
+    """In a panel, the states whose rows give the very time of entering."""
 
     def __len__(self) -> int:
         return len(self.patients)
+
+    @property
+    def is_panel(self) -> bool:
+        """Whether the states are seen only at visits."""
+        return self.is_exact is not None
+
+    def require_transitions(self) -> None:
+        """For all that reads a stay as time that was spent in its state."""
+        if self.is_panel:
+            raise InputError(NEEDS_TRANSITIONS)
+
+    @property
+    def is_starter(self) -> Mask:
+        """The patients whom results start from: those seen at time 0, or in a panel all."""
+        return np.asarray((self.patients.entry == 0) | self.is_panel)
 
     @property
     def population_keys(self) -> tuple[str, ...]:
@@ -209,6 +233,7 @@ class Histories:
         stays, patients = self.stays, self.patients
         end, is_whole = self.covered_part()
         cut = replace(stays, hi=end, arrow=np.where(is_whole, stays.arrow, -1))
+        cut = replace(cut, seen=np.where(is_whole, stays.seen, -1))
         absorbed = patients.absorbed & (self.covered == patients.exit)
         patients = replace(patients, exit=np.maximum(self.covered, patients.entry), absorbed=absorbed)
         return replace(self, patients=patients, stays=cut, cover=None).with_stays(stays.lo < end)
@@ -236,9 +261,7 @@ class Histories:
     @cached_property
     def state_after(self) -> Ints:
         """Of each stay."""
-        return np.where(
-            self.stays.arrow < 0, self.stays.state, np.append(self.diagram.targets, 0)[self.stays.arrow]
-        )
+        return np.where(self.stays.seen < 0, self.stays.state, self.stays.seen)
 
     @cached_property
     def last_state(self) -> Ints:

@@ -15,6 +15,8 @@ from npvcore._errors import Finding, Kind, Remedy, counted
 
 def on_diagram(source: Source, raw: RawStays) -> tuple[RawStays, Diagram]:
     """The diagram, and the stays with their states numbered as it numbers them."""
+    if source.diagram:
+        return raw, source.diagram
     settings, names = source.settings, source.states
     count = len(names)
     moved = raw.target >= 0

@@ -88,7 +88,7 @@ def load(
     covered = covered_ticks(times, patients, cover, origin)
     checks.refuse_uncovered_arms(times, patients, covered, arms.levels)
     placer = CostPlacer(source, times, patients, stays, covered)
-    stays = replace(stays, cost_unknown=placer.add_stay_costs(rows, uncategorised))
+    stays = replace(stays, cost_unknown=stays.cost_unknown | placer.add_stay_costs(rows, uncategorised))
     for some, lo, hi in zip(bills, bill_ends[::2], bill_ends[1::2], strict=True):
         category = (
             some.category.mapped(categories.index, uncategorised)
@@ -119,6 +119,7 @@ def load(
         billing=billing,
         cost_entries=placer.blanks.entries,
         read_times=partial(times_of_patients, source),
+        is_exact=source.is_exact,
     )
     remark_on(source, bills, rows, histories)
     if read:
@@ -164,7 +165,7 @@ def _in_ticks(
     last_tick = np.cumsum(extra + 1) - 1
     hi = last_tick[stop] - later_transitions
     lo = np.where(first, last_tick[start] - transitions_from_entry, np.roll(hi, 1))
-    arrow = np.where(moved, diagram.arrow_index[raw.state, raw.target], -1)
+    arrow = np.where(moved & (raw.seen is None), diagram.arrow_index[raw.state, raw.target], -1)
     return Ordered(raw, patient, arrow, lo, hi), last_tick
 
 
@@ -191,8 +192,10 @@ def _patients(
 
 
 def _stays(rows: Ordered) -> Stays:
-    unknown = np.zeros(len(rows.lo), dtype=bool)
-    every = Stays(rows.patient, rows.raw.state, rows.arrow, rows.lo, rows.hi, rows.raw.position, unknown)
+    raw = rows.raw
+    unknown = np.zeros(len(raw), dtype=bool) if raw.cost_unknown is None else raw.cost_unknown
+    seen = raw.after if raw.seen is None else raw.seen
+    every = Stays(rows.patient, raw.state, rows.arrow, rows.lo, rows.hi, raw.position, unknown, seen)
     return every.take(rows.hi > rows.lo)
 
 

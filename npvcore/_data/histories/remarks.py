@@ -48,7 +48,12 @@ def remark_on(source: Source, bills: list[RawBills], rows: Ordered, histories: H
         account.notes.append(f'Each patient\'s time 0 is in the column "{source.columns["date_zero"]}".')
     elif source.timing.has_dates:
         account.notes.append("Calendar dates count from each patient's first date.")
-    _on_timing(rows, histories, account)
+    if not histories.is_panel:
+        _on_timing(rows, histories, account)
+    elif late := int((histories.patients.entry > 0).sum()):
+        source.note(
+            f"First seen after time 0, and in the starting mix all the same: {counted(late, 'patient')}."
+        )
     _on_money(histories, account)
 
 
@@ -228,7 +233,7 @@ def _stands_apart(state: str, diagram: Diagram) -> bool:
 def _on_money(histories: Histories, account: Account) -> None:
     account.money_used = float(amounts_by_stream(histories)[..., histories.items :].sum())
     account.has_counts = histories.items > 0
-    if not histories.accruals.undated.all():
+    if not (histories.accruals.undated.all() or histories.is_panel):
         account.notes.append(
             "Costs recorded for a period are assumed to accrue evenly over it. That matters for discounting, "
             "and for periods that the horizon or censoring cuts."

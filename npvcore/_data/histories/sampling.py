@@ -33,7 +33,7 @@ def read_weights(histories: Histories, name: str) -> tuple[Floats, list[Finding]
     ):
         cells.refuse(column, faulty & used, problem, advice, _NO_WEIGHTS, setting="model.weights")
     weights = values[patients.position]
-    counts = np.bincount(patients.arm, weights * (patients.entry == 0), len(histories.arms))
+    counts = np.bincount(patients.arm, weights * histories.is_starter, len(histories.arms))
     if not counts.all():
         text = (
             f'The weights in "{column}" are 0 for everyone who starts in '

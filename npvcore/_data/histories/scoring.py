@@ -74,7 +74,9 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
         source.note("A curve of scores starts from the last score before time 0 all the same.")
         histories = replace(histories, earlier_scores=earlier)
     scores = scores.take(np.lexsort((scores.time, scores.patient)))
-    state = states_at(histories, scores.patient, scores.time)
+    if histories.is_panel:
+        scores = _at_visits(source, histories, scores)
+    state = scores.state if histories.is_panel else states_at(histories, scores.patient, scores.time)
     _count(source, "Scores at death, or of 0 after it", ~histories.diagram.is_living[state])
     scores = replace(scores, state=state).take(histories.diagram.is_living[state])
     if not len(scores):
@@ -91,6 +93,28 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
     if source.account.baseline_columns and not scores.profile[scores.time == 0].any():
         return histories
     return _with_first_score(source, histories, scores)
+
+
+def _at_visits(source: Source, histories: Histories, scores: Scores) -> Scores:
+    """Each with the state of the patient's nearest visit, without those that are far from any."""
+    patients, pairs = histories.patients, histories.stays.take(histories.stays.seen >= 0)
+    patient, state = (
+        np.append(np.arange(len(patients)), pairs.patient),
+        np.append(patients.first_state, pairs.seen),
+    )
+    span = 2 * (histories.times[-1] + 1)
+    keys = patient * span + histories.times[np.append(patients.entry, pairs.hi)]
+    order = np.argsort(keys)
+    keys, wanted = keys[order], scores.patient * span + scores.time
+    nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
+    is_near = np.abs(keys[nearest] - wanted) <= MOST_ROUNDING
+    if far := int((~is_near).sum()):
+        text = f"Of {len(scores):,} scores, {far:,} are not used, since no state was found within 16 days."
+        if far > _NOTABLE_SHARE * len(scores):
+            source.warn(f"{text} If such patients were more ill, the utilities are too high.")
+        else:
+            source.note(text)
+    return replace(scores, state=state[order][nearest]).take(is_near)
 
 
 def _on_answers(source: Source, profiles: Ints) -> None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, starts_run
+from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, min_by, starts_run
 from npvcore._core.clock import tolerance
 from npvcore._data.layouts.bills import SET_ASIDE
 from npvcore._data.layouts.rows import RawBills, RawStays
@@ -88,6 +88,11 @@ def _from_origin(
     patient, slack = source.patient[stays.position], tolerance(origin)
     entry, end = stays.start[starts_run(patient)], stays.stop[ends_run(patient)]
     keep = (stays.stop > origin + slack) | (entry[patient] >= origin - slack)
+    begin = np.full(len(end), origin)
+    if stays.seen is not None:  # A state is known only at a visit, so each starts at the next.
+        is_visit = (stays.start >= origin - slack) & starts_run(stays.position)
+        begin = min_by(patient[is_visit], stays.start[is_visit], len(end), np.inf)
+        keep = stays.start >= begin[patient]
     shown = f"{in_digits(source.data.origin or 0)} {source.data.time_unit}"
     if not keep.any():
         text = f"Time 0 is set at {shown}, and every history has ended by then. Choose an earlier time."
@@ -103,7 +108,7 @@ def _from_origin(
     shifted = []
     for some in bills:
         some = _without(
-            source, some, np.full(len(end), -np.inf), np.where(remains, origin, np.inf), "before time 0"
+            source, some, np.full(len(end), -np.inf), np.where(remains, begin, np.inf), "before time 0"
         )
         shifted.append(replace(some, start=_since(some.start, origin), stop=_since(some.stop, origin)))
     return replace(later, start=_since(later.start, origin), stop=_since(later.stop, origin)), shifted

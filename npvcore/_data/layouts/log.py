@@ -10,6 +10,7 @@ from npvcore._data.layouts import recurring
 from npvcore._data.layouts.episodes import with_episodes
 from npvcore._data.layouts.gap_times import times_of_rows
 from npvcore._data.layouts.ordering import order_events
+from npvcore._data.layouts.panel_doubts import Rows, on_visits_as_events
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import closings
@@ -44,8 +45,12 @@ def _stays(source: Source, changes: _Changes) -> RawStays:
     position, state, time = changes.position, changes.state, changes.time
     patient = source.patient[position]
     first, last = starts_run(patient), ends_run(patient)
+    if not source.data.recurring:
+        source.account.warnings += on_visits_as_events(source, Rows(position, patient, time, state))
     cause = "A row that names no state is not the last of a patient's several rows"
-    advice = "Fill in the state; only a last row can mark censoring."
+    advice = (
+        "Fill in the state; only a last row can mark censoring. If the rows are visits, use the panel layout."
+    )
     source.refuse(position[(state < 0) & (first | ~last)], cause, advice)
     closing = source.timing.closing()
     is_open = last & ~first & (state >= 0) & (state != np.roll(state, 1)) & (closing is not None)

@@ -25,6 +25,9 @@ class RawStays(Columns):
     """When the patient counts as censored, though the history goes on (``data.unseen``)."""
     possible_arrows: frozenset[tuple[int, int]] = frozenset()
     """Arrows that the layout declares, whether or not anyone took them."""
+    seen: Ints | None = None
+    cost_unknown: Mask | None = None
+    """These two are as in `Stays`, for the pairs of rows of a panel."""
 
     @property
     def after(self) -> Ints:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask, max_by, min_by
 from npvcore._core.clock import tolerance
+from npvcore._core.diagram import Diagram
 from npvcore._core.states import check_states, look_alike
 from npvcore._data.eq5d.value_sets import ValueSet
 from npvcore._data.files.cells import Cells, Coded, clean_name
@@ -62,6 +63,9 @@ class Source:
         """For each state of a recurring event: the event's first state, and the state that it interrupts."""
         self.row_times: Floats | None = None
         """Each row's time, once a table of changes of state is read."""
+        self.diagram: Diagram | None = None
+        self.is_exact: Mask | None = None
+        """These two, once a panel is read."""
         self.total_periods: list[tuple[float, float]] = []
         """From when to when each column of QALY totals runs."""
         self.asked_until = np.full(len(self.ids), np.inf)
@@ -90,7 +94,7 @@ class Source:
         if "arm" not in self.columns:
             return Coded(np.zeros(len(self.table), dtype=np.int64), ["All"])
         coded = self.cells.names(self.columns["arm"], _limits.ARMS, "arms")
-        if self.data.layout == "visits":  # The arm may be on the row of the first visit alone.
+        if self.data.layout in ("visits", "panel"):  # The arm may be on the row of the first visit alone.
             stated = max_by(self.patient, coded.codes.astype(float), len(self.ids), -1).astype(np.int64)
             coded = Coded(np.where(coded.codes < 0, stated[self.patient], coded.codes), coded.levels)
         self.cells.refuse(
@@ -115,16 +119,23 @@ class Source:
         by_code = any(code.lstrip("-").isdigit() for code in self.data.labels)
         coded = self.cells.names(column, _limits.STATES + 5, "states", labelled=not by_code)
         declared = {state.casefold() for state in self.settings.diagram.states or ()}
+        unknown = {
+            clean_name(name).casefold() for name in self.data.unknown_states if self.data.layout == "panel"
+        }
         index = []
         for position, code in enumerate(coded.levels):
             name = self.label(code)
             try:
-                censors = name.casefold() not in declared and _CENSORED.fullmatch(name)
+                censors = bool({code.casefold(), name.casefold()} & unknown)
+                censors |= name.casefold() not in declared and bool(_CENSORED.fullmatch(name))
                 is_read = among is None or among[coded.codes == position].any()
                 index.append(-1 if censors or not is_read else self.state(name))
             except InputError as error:
                 label = f'"{code}" marks the end of follow-up'
                 censored = Remedy(label, {("data", "labels", code): "censored"})
+                if self.data.layout == "panel":
+                    label = f'"{code}" means alive, in an unknown state'
+                    censored = Remedy.setting(label, "data.unknown_states", [*self.data.unknown_states, code])
                 added = Remedy.setting(f'Add "{name}" to the diagram', "diagram.states", [*self.states, name])
                 spellings = [
                     Remedy(f'Read it as "{state}"', {("data", "labels", code): state})

@@ -8,6 +8,7 @@ from npvcore._arrays import Floats, Mask, starts_run
 from npvcore._data.layouts.codings import role_status
 from npvcore._data.layouts.intervals import costs_of_rows, periods, read_intervals
 from npvcore._data.layouts.log import read_log
+from npvcore._data.layouts.panel import read_panel
 from npvcore._data.layouts.recurring import as_recurring
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
@@ -21,12 +22,14 @@ def read_stays(source: Source) -> RawStays:
     ignored = {
         "events": data.events and data.layout not in ("wide", "visits", "intervals"),
         "visit_times": data.visit_times
-        and (data.layout != "visits" or data.visits)
+        and (data.layout not in ("visits", "panel") or data.visits)
         and not (data.scores_columns or any(data.uses_of_bills)),
         "after_last_form": data.after_last_form and not any(data.uses_of_bills),
         "several_rows": data.several_rows == "merge" and data.layout != "wide",
         "visits": data.visits and data.layout != "visits",
-        "use": data.use and data.layout != "visits",
+        "use": data.use and data.layout not in ("visits", "panel"),
+        "exact_states": data.exact_states is not None and data.layout not in ("panel", "events"),
+        "unknown_states": data.unknown_states and data.layout != "panel",
         "recurring": data.recurring and data.layout not in ("wide", "events"),
         "gap_times": data.gap_times and not _has_one_time_a_row(source),
         "unseen": data.unseen == "censor" and data.layout != "wide",
@@ -51,7 +54,7 @@ def _has_one_time_a_row(source: Source) -> bool:
     data = source.data
     if data.layout in ("sojourns", "intervals"):
         return "start" not in source.columns
-    return data.layout == "events" or (data.layout == "wide" and bool(data.recurring))
+    return data.layout in ("events", "panel") or (data.layout == "wide" and bool(data.recurring))
 
 
 def _sojourns(source: Source) -> RawStays:
@@ -129,6 +132,7 @@ _READERS: dict[str, Callable[[Source], RawStays]] = {
     "intervals": read_intervals,
     "visits": read_visits,
     "events": read_log,
+    "panel": read_panel,
     "msdata": _msdata,
     "cost-history": _cost_history,
 }

@@ -10,6 +10,7 @@ DESCRIPTIONS = {
     "wide": "One row for each patient",
     "intervals": "Rows of start, stop and event",
     "events": "One row for each change of state",
+    "panel": "A row for each visit, with the state then",
     "msdata": "R mstate's long format",
     "cost-history": "One row for each bill (hcost, ccostr)",
     "visits": "A cost and a score at each visit",
@@ -52,6 +53,25 @@ example-3,New,0,Well
 example-3,New,450,Ill
 example-3,New,800,Ill
 example-4,New,0,Well
+example-4,New,700,Dead
+""",
+    "panel": """\
+id,arm,time,state
+example-1,Usual,0,Well
+example-1,Usual,180,Well
+example-1,Usual,360,Ill
+example-1,Usual,450,Ill
+example-1,Usual,500,Dead
+example-2,Usual,0,Well
+example-2,Usual,360,Well
+example-2,Usual,720,Well
+example-2,Usual,900,
+example-3,New,0,Well
+example-3,New,360,Well
+example-3,New,540,Ill
+example-3,New,800,Ill
+example-4,New,0,Well
+example-4,New,360,Well
 example-4,New,700,Dead
 """,
     "msdata": """\

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Columns, Floats, Ints, Mask
-from npvcore._core.diagram import arrow_label
+from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import InputError, listing, unknown_name
@@ -63,6 +63,22 @@ class Schedule(Columns):
     """In ``Intensities.hazards``."""
 
 
+def columns_by_arrow(diagram: Diagram, design: Design, terms: ArmTerms, model: Model) -> list[Ints]:
+    """The terms of each transition's model."""
+    names = [model.main_effects] * len(diagram.arrows)
+    for entry in model.transition_covariates:
+        names[diagram.arrow(entry.source, entry.to, "model.transition_covariates")] = entry.covariates
+    for name in model.shared:
+        if not any(name in used for used in names):
+            raise unknown_name("covariate", name, model.main_effects, "model.shared")
+    if len(terms.names) > 200:
+        raise InputError(
+            f"The model has {len(terms.names)} terms, and the limit is 200. Use fewer covariates."
+        )
+    used = (np.append(design.columns(covariates), -1) for covariates in names)
+    return [np.flatnonzero(np.isin(terms.column, columns)) for columns in used]
+
+
 class IntensityModel:
     """The risk sets, laid out once so that a refit with other weights needs no sorting."""
 
@@ -73,7 +89,7 @@ class IntensityModel:
             design, histories.arms, list(design.covariates), model.interactions, not self.own_baselines
         )
         self.names, self.scale = self.arm_terms.names, self.arm_terms.scale
-        self.columns = self._columns_by_arrow(model)
+        self.columns = columns_by_arrow(histories.diagram, design, self.arm_terms, model)
         self.fixed = FixedTransitions.of(histories, not self.own_baselines)
         stays = histories.stays
         self._certain = self.fixed.at(stays.hi, histories.patients.arm[stays.patient], stays.state)[1]
@@ -147,20 +163,6 @@ class IntensityModel:
                     "coefficients are unstable. Give this transition fewer covariates."
                 )
         return messages
-
-    def _columns_by_arrow(self, model: Model) -> list[Ints]:
-        diagram = self.histories.diagram
-        names = [model.main_effects] * len(diagram.arrows)
-        for entry in model.transition_covariates:
-            names[diagram.arrow(entry.source, entry.to, "model.transition_covariates")] = entry.covariates
-        for name in model.shared:
-            if not any(name in used for used in names):
-                raise unknown_name("covariate", name, model.main_effects, "model.shared")
-        if len(self.names) > 200:
-            text = f"The model has {len(self.names)} terms, and the limit is 200. Use fewer covariates."
-            raise InputError(text)
-        used = (np.append(self.design.columns(covariates), -1) for covariates in names)
-        return [np.flatnonzero(np.isin(self.arm_terms.column, columns)) for columns in used]
 
     def _schedules(self) -> list[Schedule]:
         tick, arrow, baseline = (

@@ -43,6 +43,7 @@ class AalenJohansen:
     """One arm's transitions, laid out once so that a fit with other weights needs no sorting."""
 
     def __init__(self, histories: Histories) -> None:
+        histories.require_transitions()
         self.histories = histories
         self.times = np.append(histories.times, FAR_FUTURE)
         stays, arrows = histories.stays, max(len(histories.diagram.arrows), 1)

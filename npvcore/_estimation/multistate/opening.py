@@ -11,7 +11,7 @@ from npvcore._errors import InputError
 def opening(histories: Histories, weights: Floats, start: Start) -> Opening:
     """The starting mix, and what is paid at time 0 by those who start as asked."""
     patients, diagram = histories.patients, histories.diagram
-    share = weights * (patients.entry == 0)
+    share = weights * histories.is_starter
     if not share.any():
         raise InputError(
             "No patient of an arm is observed from time 0, so its starting states are unknown. Count time "

@@ -52,6 +52,7 @@ class EventModels:
     """The models that do not depend on the horizon."""
 
     def __init__(self, histories: Histories, model: Model, weights: Floats) -> None:
+        histories.require_transitions()
         self.histories = histories
         self.design = Design(histories, covariates_of(model), model)
         self.intensity_model = IntensityModel(histories, self.design, model)

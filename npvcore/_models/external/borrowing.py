@@ -144,7 +144,7 @@ class Borrowed:
     @cached_property
     def _rates_by_category(self) -> Floats:
         cohort = self._trial.records.cohort
-        histories = cohort.by_arm[self._arm].histories
+        histories = cohort.of_arms[self._arm]
         counts = amounts_by_stream(cohort.as_read.histories)[self._arm, 1:][:, list(self._layout.free)]
         amounts = np.hstack([amounts_by_stream(histories)[self._arm, 1:], counts])
         stays, diagram = histories.stays, histories.diagram

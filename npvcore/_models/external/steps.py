@@ -44,7 +44,7 @@ class Steps:
         self.lengths = np.diff(self.times)
         self.middles = self.times[1:] - self.lengths / 2
         self.is_past_data = self.middles > seen
-        self.is_spread = self.is_past_data | (len(recorded) > _MOST_TIMES)
+        self.is_spread = self.is_past_data | (len(recorded) > _MOST_TIMES) | bool(records.panel)
         self.waning = self.floor = np.zeros(len(self.lengths))
         """The floor is the rise of the general population's cumulative hazard."""
         if grid:

@@ -54,6 +54,18 @@ def wanes_to(settings: Settings) -> str | None:
     return named or (None if settings.tree else settings.decision.reference)
 
 
+def _of_visits(extrapolation: Extrapolation, settings: Settings, has_table: bool) -> Extrapolation:
+    """Without all that is about curves."""
+    if has_table and settings.population.mortality == "added":
+        text = (
+            "The intensities that are fitted to visits hold all deaths, so adding the general population's "
+            "would count some twice."
+        )
+        answers = {"Use the life table as a floor": None}
+        raise refusal(Finding.choice(text, "population.mortality", answers, "warning"))
+    return extrapolation.only("start", "drift", "turning", "waning", "wanes_to", "cure")
+
+
 class Lifetime:
     """Bad settings are refused on construction, and nothing is fitted until a curve is asked for."""
 
@@ -61,6 +73,8 @@ class Lifetime:
         assert settings.extrapolation is not None
         self.cohort, self.model = cohort, settings.model.only(*_OF_THE_FITS)
         self.population = settings.population
+        self.is_of_visits = cohort.histories.is_panel
+        """Then the last period's intensities carry on, and there is no curve."""
         self.settings: Extrapolation = settings.extrapolation
         self.general, self.expected, diagram = general, general.expected if general else None, cohort.diagram
         weights = cohort.weighting(self.model).weights
@@ -68,7 +82,9 @@ class Lifetime:
         self.start = self.usual_start if self.settings.start is None else self._checked(self.settings.start)
         self.data_end = self.start or self.usual_start or cohort.longest_horizon
         """With curves throughout, it is where they would usually take over."""
-        self.partition = partition_for(diagram, settings)
+        if self.is_of_visits:
+            self.settings = _of_visits(self.settings, settings, bool(self.expected))
+        self.partition = None if self.is_of_visits else partition_for(diagram, settings)
         self.is_reset = np.zeros(len(diagram.states), dtype=bool)
         self.is_reset[[self._living(name, "reset") for name in self.settings.reset]] = True
         for entry in self.settings.transitions:
@@ -76,6 +92,8 @@ class Lifetime:
             if entry.arm is not None and entry.arm not in cohort.arms:
                 raise unknown_name("arm", entry.arm, cohort.arms, "extrapolation.transitions")
         self._outcomes = [Outcome.of_transition(diagram, arrow) for arrow in range(len(diagram.arrows))]
+        if self.is_of_visits:
+            self._outcomes = []
         self._named = {((one.source, one.to), one.arm): one.family for one in self.settings.transitions}
         """The families that are named for an outcome's ends, in one arm or in None."""
         if self.partition:
@@ -97,7 +115,8 @@ class Lifetime:
     def of(cls, cohort: Cohort, settings: Settings, general: MatchedPopulation | None) -> "Lifetime | None":
         if settings.extrapolation is None:
             return None
-        partition_for(cohort.diagram, settings)
+        if not cohort.histories.is_panel:
+            partition_for(cohort.diagram, settings)
         reference = wanes_to(settings) if settings.extrapolation.waning else None
         model = settings.model.only(*_OF_THE_FITS)
         key = ("lifetime", model, settings.extrapolation, settings.population, general, reference)
@@ -153,7 +172,7 @@ class Lifetime:
         return self.fixed_but_for(named)
 
     def fixed_but_for(self, exempt: frozenset[tuple[int, int]]) -> dict[tuple[int, int], FixedLength]:
-        if self.partition:
+        if self.partition or self.is_of_visits:
             return {}
         return self.cohort.memo.get(
             ("fixed", self.model, exempt), lambda: fixed_lengths(self.observed, exempt)

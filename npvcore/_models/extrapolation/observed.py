@@ -68,6 +68,7 @@ def usual_start(cohort: Cohort, weights: Floats) -> float:
 class Observed:
     def __init__(self, cohort: Cohort, model: Model) -> None:
         histories, weights = cohort.histories, cohort.weighting(model).weights
+        histories.require_transitions()
         self._parts = [(histories, np.arange(len(histories)), np.ones(len(histories.stays)))]
         if model.method == "nonparametric" and model.censoring_covariates:
             each = cohort.dropouts(model, usual_start(cohort, weights) or cohort.longest_horizon)[0]

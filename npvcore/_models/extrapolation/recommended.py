@@ -49,7 +49,9 @@ class Recommendation:
     ) -> "Recommendation":
         """If the data do not tell the patients' age and sex, one refusal asks for both."""
         found, cohort = cls(settings, given), cohort.counted(settings.model)
-        found._choose_curves(cohort)
+        if not cohort.histories.is_panel:
+            found._choose_curves(cohort)
+        found._choose_widths()
         if cohort.diagram.final:
             found._choose_table()
         if found.settings.population.life_table:
@@ -80,6 +82,8 @@ class Recommendation:
                 "Separate curves turn chance differences into years of life. An arm has its own shape only "
                 "for a transition where the data reject a shared one.",
             )
+
+    def _choose_widths(self) -> None:
         self._choose(
             "extrapolation.drift",
             DRIFT,
@@ -133,12 +137,11 @@ class Recommendation:
             raise refusal(Finding(text, setting=f"population.{lacking[0]}", in_keys=advice))
 
     def _choose_mortality(self, cohort: Cohort, life_tables: LifeTables) -> None:
-        self._choose(
-            "population.mortality",
-            "added",
-            "Deaths of old age are added",
-            "The curves then describe the disease alone, and the life table all else that people die of.",
-        )
+        if not cohort.histories.is_panel:
+            reason = (
+                "The curves then describe the disease alone, and the life table all else that people die of."
+            )
+            self._choose("population.mortality", "added", "Deaths of old age are added", reason)
         deaths = list(filter(names_death, cohort.diagram.final))
         if len(cohort.diagram.final) > 1 and len(deaths) == 1:
             reason = "It is the one final state that is named for death."

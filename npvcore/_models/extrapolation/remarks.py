@@ -14,6 +14,7 @@ from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
 from npvcore._models.extrapolation.endpoints import BY_TRANSITIONS, NO_LATER_START
 from npvcore._models.extrapolation.lifetime import BEST_SOUND, Lifetime
 from npvcore._models.extrapolation.matching import with_built_in_table
+from npvcore._models.extrapolation.one_trace import Projected
 from npvcore._models.extrapolation.one_transition import seen_in
 from npvcore._models.extrapolation.route import LifetimeRoute
 from npvcore._models.extrapolation.shared_shape import shape_test
@@ -59,17 +60,18 @@ def unused_settings(settings: Settings) -> Iterator[Finding]:
 
 
 def lifetime_notes(
-    lifetime: Lifetime, route: LifetimeRoute | None, horizon: float, is_paid: Mask | None
+    lifetime: Lifetime, route: Projected | None, horizon: float, is_paid: Mask | None
 ) -> Iterator[str]:
     settings, start = lifetime.settings, duration(lifetime.start, 3)
     if route is None:
         yield f"Nothing is extrapolated, since the curves take over only at {start}."
         return
-    yield (
-        f"Results rest on the data up to {start}, and on fitted curves from then on."
-        if lifetime.start
-        else "Results rest on fitted curves throughout."
-    )
+    if not isinstance(route, LifetimeRoute):
+        yield f"Results are extrapolated from {start} on, where the fitted intensities carry on."
+    elif lifetime.start:
+        yield f"Results rest on the data up to {start}, and on fitted curves from then on."
+    else:
+        yield "Results rest on fitted curves throughout."
     if settings.cure and settings.cure.after < horizon:
         yield (
             f'Those in "{settings.cure.state}" from {duration(lifetime.in_force(settings.cure.after), 3)} on '
@@ -83,7 +85,7 @@ def lifetime_notes(
         yield f"As the effect wanes, every arm comes to have the hazards of {towards}."
         if settings.waning[0] < lifetime.start:
             yield f"The effect wanes only once the curves take over, at {start}."
-    if route.mean_costs.are_any:
+    if isinstance(route, LifetimeRoute) and route.mean_costs.are_any:
         effects = route.mean_costs.levels.effects
         adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
         yield f"Past the data, observed costs go on at each arm's mean by state and transition{adjusted}."
@@ -97,7 +99,7 @@ def lifetime_notes(
             yield f"For {curves.label}, each arm has a shape of its own."
     if route.model.shared and route.models:
         yield "In the fitted curves each transition has its own coefficients, shared ones included."
-    if route.model.landmark:
+    if route.model.landmark and lifetime.arrows:
         yield "The curves are fitted to all patients, and not to the landmark group alone."
     if lifetime.general and lifetime.general.table:
         yield from lifetime.general.table.notes
@@ -133,7 +135,7 @@ def fixed_lengths(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
             )
 
 
-def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Finding]:
+def lifetime_warnings(lifetime: Lifetime, route: Projected, horizon: float) -> Iterator[Finding]:
     for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
         yield from _on_arrow(lifetime, curves, each)
         yield from _on_runaway(lifetime, route, curves, horizon)
@@ -148,7 +150,7 @@ def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) 
     yield from _on_widening(lifetime, route, horizon)
     yield from _on_crossing(lifetime, route, horizon)
     yield from _on_fixed_lengths(lifetime)
-    if route.mean_costs.are_any and route.mean_costs.are_effects_unsound:
+    if isinstance(route, LifetimeRoute) and route.mean_costs.are_any and route.mean_costs.are_effects_unsound:
         yield Finding(
             "The costs are too few to tell the covariates' effects from those of the arms and periods, so "
             "past the data no covariate adjusts them. Use fewer covariates of cost, or fewer periods."
@@ -168,11 +170,11 @@ def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) 
         yield from _on_other_endings(lifetime, cohort.diagram.states[lifetime.death_state])
 
 
-def _on_widening(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Finding]:
+def _on_widening(lifetime: Lifetime, route: Projected, horizon: float) -> Iterator[Finding]:
     """Past the data, the reference arm's hazards can be the better ones."""
     if (reference := lifetime.reference) is None:
         return
-    traces, arms, is_living = route.projection.usual, lifetime.cohort.arms, lifetime.cohort.diagram.is_living
+    traces, arms, is_living = route.traces, lifetime.cohort.arms, lifetime.cohort.diagram.is_living
     grid, layout = traces[0].grid, route.cohort.layout
     within = step_values(grid.times, np.array([horizon]), NO_DISCOUNT, 0.0)[0]
     years = route.quantities(np.array([horizon]), UNDISCOUNTED)[:, 0, layout.plain_time].sum(axis=1)
@@ -191,11 +193,11 @@ def _on_widening(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> It
             )
 
 
-def _on_crossing(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Finding]:
+def _on_crossing(lifetime: Lifetime, route: Projected, horizon: float) -> Iterator[Finding]:
     if (partition := lifetime.partition) is None:
         return
     first, later = (lifetime.cohort.diagram.states[state] for state in partition[:2])
-    for trace in route.projection.usual:
+    for trace in route.traces:
         shares, times = trace.each[:, 1:], trace.grid.times
         capped = (shares[..., partition.first] * (shares[..., partition.later] <= 0)).sum(axis=0)
         if (is_capped := (capped > _CROSSED) & (times[:-1] < horizon)).any():

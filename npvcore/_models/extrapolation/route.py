@@ -10,17 +10,18 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
-from npvcore._core.flows import FAR_FUTURE, Flows, Payments, PaymentWindow, Start, Tail
+from npvcore._core.flows import Flows, PaymentWindow, Start, Tail
 from npvcore._models.extrapolation.carried import Charges, MeanCosts
 from npvcore._models.extrapolation.items import StoppedCharges, WindowCharges
+from npvcore._models.extrapolation.one_trace import Projected
 from npvcore._models.extrapolation.trace import CohortTrace, Projection
 from npvcore._models.records.routes.route import Route
 from npvcore._valuation.covariance import Influences, combined, of_all_arms
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.quantities import of_tail, step_values
+from npvcore._valuation.quantities import step_values
 
 
-class LifetimeRoute(Route):
+class LifetimeRoute(Projected):
     def __init__(self, data: Route, projection: Projection, charges: Charges | None = None) -> None:
         """``data`` is the projection's own route, or the same on a cohort that differs in its costs alone."""
         super().__init__(data.cohort, data.model)
@@ -32,6 +33,10 @@ class LifetimeRoute(Route):
         self.on_cohort = lambda other: LifetimeRoute(data.on_cohort(other), projection, charges)
         if self._join > 0:
             self.notes, self.warnings = data.notes, data.warnings
+
+    @property
+    def traces(self) -> list[CohortTrace]:
+        return self.projection.usual
 
     def knows(self, start: Start) -> Mask:
         if self._is_beyond_the_curves(start) and start.time >= self._join:
@@ -89,20 +94,10 @@ class LifetimeRoute(Route):
                 self.data.occupancy_influences(start, marks, times[~later]), units, count
             )
         if later.any():
-            place = np.interp(times[later], grid.times, np.arange(len(grid.times)))
-            nearness = np.maximum(1 - np.abs(place[:, None] - np.arange(len(grid.times))), 0)
-            worth = np.zeros((len(place), *traces[0].values.shape))
-            worth[..., : grid.states] = nearness[..., None] * marks
+            worth = grid.worth_of_states(marks, times[later])
             for of_arm, trace in zip(rows, traces, strict=True):
                 of_arm[later] = trace.influences(worth)
         return [of_all_arms(rows)]
-
-    def departures(self, start: Start, horizons: Floats, rates: Rates) -> Floats:
-        layout, tails = self.cohort.layout, self._departing(start)
-        return np.stack([of_tail(tail, layout, horizons, rates, start.time) for tail in tails], axis=1)
-
-    def occupancy_departures(self, start: Start, times: Floats) -> Floats:
-        return np.stack([tail.occupancy_at(times) for tail in self._departing(start)], axis=1)
 
     def _departing(self, start: Start) -> list[Tail]:
         return self.memo.get(
@@ -158,7 +153,7 @@ class LifetimeRoute(Route):
 
     def _nothing(self, start: Start, trace: CohortTrace) -> Flows:
         """Flows that end where they begin."""
-        mix, none, usual = trace.distribution.mass.sum(axis=1), Payments.none(), self.data.flows[0].opening
+        mix, usual = trace.distribution.mass.sum(axis=1), self.data.flows[0].opening
         opening = replace(
             usual,
             mix=mix,
@@ -166,5 +161,4 @@ class LifetimeRoute(Route):
             cost=0.0,
             cost_by_category=0 * usual.cost_by_category,
         )
-        times = np.array([start.time, FAR_FUTURE])
-        return Flows(times, np.array([mix, mix]), none, none, None, none, None, none, opening)
+        return Flows.at_once(start.time, opening)

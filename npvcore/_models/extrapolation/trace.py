@@ -22,10 +22,10 @@ from npvcore._core.memo import Memo
 from npvcore._estimation.regression.population import halved
 from npvcore._models.extrapolation.arrow_curves import Curve
 from npvcore._models.extrapolation.lifetime import Lifetime, Transitions
-from npvcore._models.extrapolation.unforeseen import LESSER, STEP, Unforeseen
+from npvcore._models.extrapolation.one_trace import Few, Trace
+from npvcore._models.extrapolation.unforeseen import STEP, Unforeseen
 from npvcore._models.projection.grid import Profiles, ProjectionGrid
 from npvcore._models.records.routes.route import Route, StateDistribution
-from npvcore._valuation.uncertainty import Z
 
 _COHORTS = 48
 _COHORTS_TOGETHER = 8
@@ -39,15 +39,6 @@ class _Source(NamedTuple):
     slopes: Floats
     rows: Floats
     patients: Ints
-
-
-class _Few(NamedTuple):
-    """A few profiles that stand for all of them in the errors."""
-
-    profiles: Profiles
-    terms: Floats
-    """Their rows of the curves' design."""
-    marks: Floats | None
 
 
 class _Entrants(NamedTuple):
@@ -102,20 +93,6 @@ class Projection:
     def grid(self) -> ProjectionGrid:
         return self.lifetime.grid(self.windows, self.lifetime.start, self.end)
 
-    @cached_property
-    def most_alive(self) -> Floats:
-        """Shape (arms, times): if none had died before, and all then live as the population does.
-
-        The life table's hazard is at its lower 95% limit.
-        """
-        ratio = np.exp(-Z * LESSER * self.lifetime.settings.turning)
-        result = np.ones((len(self.usual), len(self.grid.times)))
-        for of_arm, trace in zip(result, self.usual, strict=True):
-            alive = np.maximum(self.grid.network.is_living @ trace.profiles.mass, 1e-300)
-            cumulative = np.cumsum(trace.profiles.background * np.diff(self.grid.times), axis=1)
-            of_arm[1:] = np.average(np.exp(-ratio * cumulative), 0, alive)
-        return result
-
     def _traces(self, start: Start, transitions: Transitions, weights: Floats | None) -> list["CohortTrace"]:
         lifetime, usual = self.lifetime, self.route.weighting.weights
         if not self.is_past_data(start):
@@ -152,9 +129,7 @@ class Projection:
         return result
 
 
-class CohortTrace:
-    """One arm's. Its ``values`` are the sum of ``each`` profile's trace, laid out by `ProjectionGrid`."""
-
+class CohortTrace(Trace):
     def __init__(
         self,
         projection: Projection,
@@ -171,9 +146,9 @@ class CohortTrace:
         self._curves = grid.curves_of(transitions, arm)
         self._marks: Floats | None = None
         self.memo = Memo()
-        self.profiles = self._profiles(distribution.mass, distribution.terms)
-        self.each = grid.traces(arm, self.profiles)
-        self.values = self.each.sum(axis=0)
+        super().__init__(
+            grid, arm, self._profiles(distribution.mass, distribution.terms), projection.unforeseen
+        )
 
     def marked(self, marks: Floats) -> "CohortTrace":
         """With each profile's years, and its transitions, times its two ``marks`` (profiles, 2)."""
@@ -184,35 +159,6 @@ class CohortTrace:
         trace.each = self.grid.marked(self.each, marks)
         trace.values = trace.each.sum(axis=0)
         return trace
-
-    def by_profile(self, worth: Floats) -> Floats:
-        """Shape (results, profiles): the sums of each one's trace times ``worth``."""
-        return worth.reshape(len(worth), -1) @ self.each.reshape(len(self.each), -1).T
-
-    @cached_property
-    def floor_from(self) -> float:
-        """The time from which the general population's mortality changes the trace."""
-        few = self._few.profiles
-        without = replace(few, background=0 * few.background)
-        differs = np.abs(self._change(without)).max(axis=(0, 2)) > 1e-9
-        return float(self.grid.times[differs.argmax() - 1]) if differs.any() else np.inf
-
-    @cached_property
-    def departures(self) -> Floats:
-        """Shape (sources, times, columns), for the sources of `Unforeseen`."""
-        changes = self._projection.unforeseen.changes(
-            self.grid, self.arm, self._few.profiles, self._few.terms
-        )
-        each = [self._change(profiles).sum(axis=0) / size for profiles, size in changes]
-        return np.reshape(each, (-1, *self.values.shape))
-
-    @cached_property
-    def without_waning(self) -> Floats:
-        """The values if the arm kept its own hazards, as the reference arm does."""
-        own = {key: table for key, table in self.profiles.tables.items() if not key[1]}
-        lasting = self._projection.lifetime.reference
-        assert lasting is not None
-        return np.asarray(self.grid.traces(lasting, replace(self.profiles, tables=own)).sum(axis=0))
 
     def influences(self, worth: Floats) -> Floats:
         """Shape (results, patients), on the sums of the trace times ``worth`` (results, times, columns)."""
@@ -257,12 +203,12 @@ class CohortTrace:
         return self._projection.lifetime.design.terms_from(self.distribution.design, terms)
 
     @cached_property
-    def _few(self) -> _Few:
+    def _few(self) -> Few:
         """Profiles that are alike in their hazards and their marks are joined."""
         mass, terms, marks = self.distribution.mass, self.distribution.terms, self._marks
         of_curves = self._terms_of_curves(terms)
         if len(terms) <= 2**_HALVINGS_FOR_ERRORS:
-            return _Few(self.profiles, of_curves, marks)
+            return Few(self.profiles, of_curves, marks)
         features = [curve.location(of_curves) for curve in self._curves.values() if isinstance(curve, Curve)]
         features.append(np.log(self.profiles.background[:, 0] + 1e-9))
         if marks is not None:
@@ -276,19 +222,7 @@ class CohortTrace:
             return (sums_by(cell, values.T * alive, cells) / sum_by(cell, alive, cells)).T
 
         profiles = self._profiles(sums_by(cell, mass, cells), means(terms))
-        return _Few(profiles, self._terms_of_curves(means(terms)), None if marks is None else means(marks))
-
-    def _run(self, profiles: Profiles) -> Floats:
-        each = self.grid.traces(self.arm, profiles)
-        return each if self._few.marks is None else self.grid.marked(each, self._few.marks)
-
-    @cached_property
-    def _usual(self) -> Floats:
-        return self._run(self._few.profiles)
-
-    def _change(self, changed: Profiles) -> Floats:
-        """Shape (profiles, times, columns): in the traces of the few profiles."""
-        return (self._usual if changed is self._few.profiles else self._run(changed)) - self._usual
+        return Few(profiles, self._terms_of_curves(means(terms)), None if marks is None else means(marks))
 
     @cached_property
     def _by_state(self) -> Floats:

@@ -39,6 +39,8 @@ class Unforeseen:
 
     def __init__(self, lifetime: Lifetime, end: float) -> None:
         self._lifetime, self._end = lifetime, end
+        self.least_mortality = float(np.exp(-Z * LESSER * lifetime.settings.turning))
+        """The lower 95% limit of the life table's hazard, as a multiple of it."""
 
     def changes(self, grid: ProjectionGrid, arm: int, usual: Profiles, terms: Floats) -> Iterator[Change]:
         """One for each source. One that leaves the arm alone gives ``usual`` itself."""

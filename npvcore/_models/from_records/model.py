@@ -14,6 +14,7 @@ from npvcore._models.extrapolation.remarks import lifetime_notes
 from npvcore._models.from_records.description import RecordsDescription
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.warnings import fit_warnings
+from npvcore._models.panel.remarks import panel_notes
 from npvcore._models.records.resampling import Resampled, resample
 from npvcore._models.records.routes.repriced import RepricedRoute
 from npvcore._models.records.routes.route import Route
@@ -84,6 +85,7 @@ class RecordsModel:
             *settings_notes(cohort, self._settings),
             *pricing.notes(),
             *self._route.notes,
+            *(panel_notes(self.records.panel) if self.records.panel else ()),
             *self._priced.notes,
             *(
                 lifetime_notes(lifetime, self.records.extrapolated, self.span.horizon, paid)

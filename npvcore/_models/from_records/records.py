@@ -13,9 +13,11 @@ from npvcore._estimation.regression.models import EventModels
 from npvcore._models.extrapolation.carried import MeanCosts
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
+from npvcore._models.extrapolation.one_trace import Projected
 from npvcore._models.extrapolation.recommended import Recommendation
 from npvcore._models.extrapolation.route import LifetimeRoute
 from npvcore._models.extrapolation.trace import Projection
+from npvcore._models.panel.route import PanelRoute, panel_route
 from npvcore._models.projection.grid import ProjectionGrid
 from npvcore._models.records.measured import StateUtilities, terms_of_scores
 from npvcore._models.records.pricing import Pricing
@@ -46,11 +48,17 @@ class Records:
         self.general, self.lifetime, self.life_tables = general, lifetime, life_tables
         self._model = model.alone
         self._estimated = pricing.counts.cohort if pricing.counts else self.cohort
-        self.extrapolated: LifetimeRoute | None = None
-        if lifetime is None or horizon is None or horizon <= lifetime.start + tolerance(horizon):
-            route, horizon = route_for(self._estimated, model, horizon)
+        self.extrapolated: Projected | None = None
+        if lifetime and horizon and horizon > lifetime.start + tolerance(horizon):
+            self.extrapolated = self._past_the_data(lifetime, horizon)
+            route: Route = self.extrapolated
+        elif self.histories.is_panel:
+            horizon = self.cohort.check_horizon(horizon, self.cohort.max_horizon)
+            route = panel_route(self.cohort, model, None, float(self.cohort.follow_up.max()))
         else:
-            route = self.extrapolated = self._past_the_data(lifetime, horizon)
+            route, horizon = route_for(self._estimated, model, horizon)
+        self.panel = route if isinstance(route, PanelRoute) else None
+        """The route, if the states are seen only at visits."""
         self.horizon = horizon
         self.data_horizon = lifetime.data_end if lifetime and self.extrapolated else horizon
         """How far the models and the checks of the data look."""
@@ -66,7 +74,7 @@ class Records:
         self.adjusts_for = route.adjusts_for
         self.allows_for = list(dict.fromkeys([*route.adjusts_for, *route.weighting.balanced]))
         """The covariates that are held equal in all arms: by the regressions, and by those or the weights."""
-        self.carried_costs = self.extrapolated.mean_costs if self.extrapolated else None
+        self.carried_costs = route.mean_costs if isinstance(route, LifetimeRoute) else None
         if lifetime and self.extrapolated and pricing.counts:
             self.carried_costs = self.memo.get(
                 "carried", lambda: MeanCosts(self.cohort, lifetime, self._model)
@@ -74,20 +82,24 @@ class Records:
 
     @property
     def projection_grid(self) -> ProjectionGrid | None:
-        return self.extrapolated.projection.grid if self.extrapolated else None
+        return self.extrapolated.traces[0].grid if self.extrapolated else None
+
+    @property
+    def has_negative_costs(self) -> bool:
+        costs = self.panel and self.panel.costs
+        return self.histories.has_refunds or bool(costs and (costs.values < 0).any())
 
     def most_alive(self, times: Floats) -> Floats:
         """Shape (arms, times): the highest share alive, as past the data nobody outlives the life table."""
         if (route := self.extrapolated) is None:
             return np.ones((len(self.cohort.arms), len(times)))
-        known = route.projection.grid.times
-        return np.array([np.interp(times, known, of_arm) for of_arm in route.projection.most_alive])
+        return np.array([np.interp(times, trace.grid.times, trace.most_alive) for trace in route.traces])
 
     @property
     def floor_from(self) -> float:
         """When the general population's mortality first changes a result. This takes another projection."""
         route = self.extrapolated
-        return min(trace.floor_from for trace in route.projection.usual) if route else np.inf
+        return min(trace.floor_from for trace in route.traces) if route else np.inf
 
     def recommended(self, settings: Settings, given: Collection[Path] = ()) -> Recommendation:
         return Recommendation.of(self.cohort, settings, self.life_tables, given)
@@ -126,10 +138,16 @@ class Records:
         return fitted_events(self.cohort, model)
 
     def refuse_unfit(self, model: Model) -> None:
-        route_for(self.cohort, model, self.data_horizon)
+        if self.panel:
+            panel_route(self.cohort, model, None, self.data_horizon)
+        else:
+            route_for(self.cohort, model, self.data_horizon)
 
-    def _past_the_data(self, lifetime: Lifetime, horizon: float) -> LifetimeRoute:
+    def _past_the_data(self, lifetime: Lifetime, horizon: float) -> Projected:
         seen = lifetime.data_end
+        end = next(end for end in _ENDS if end >= max(horizon, 2 * seen) or end == _ENDS[-1])
+        if self.histories.is_panel:
+            return panel_route(self.cohort, self._model, lifetime, end)
         data = route_at(self._estimated, self._model, seen)
         if lifetime.start > (max_horizon := float(data.max_horizon.min())) + tolerance(seen):
             text = (
@@ -142,7 +160,6 @@ class Records:
         if lifetime.start > 0:
             route_for(self._estimated, self._model, seen)
         windows = tuple(window for window in self.pricing.layout.windows if window.on_state_clock)
-        end = next(end for end in _ENDS if end >= max(horizon, 2 * seen) or end == _ENDS[-1])
         # No cost bears on where patients are. But regression would fit its cost models to the bare counts.
         is_shared = self.cohort.is_repriced and self._model.method == "nonparametric"
         before = route_at(self.cohort.as_read, self._model, seen) if is_shared else data

@@ -10,6 +10,7 @@ from npvcore._data.files.numbers import usual_sign
 from npvcore._errors import Finding, Remedy, about, listing
 from npvcore._models.extrapolation.remarks import lifetime_warnings, on_added_arrows, unused_settings
 from npvcore._models.from_records.records import Records
+from npvcore._models.panel.remarks import panel_warnings
 from npvcore._models.records.balance import weight_warnings
 from npvcore._models.records.routes.choice import route_at
 from npvcore._models.records.routes.route import Route
@@ -24,13 +25,15 @@ def fit_warnings(
     settings: Settings, records: Records, span: Span, rates: Rates, of_the_bootstrap: list[str]
 ) -> Iterator[Finding]:
     cohort, route, is_extrapolated = records.cohort, records.route, span.curves_from is not None
-    if span.curves_from != 0:
+    if records.panel:
+        yield from panel_warnings(records.panel, span.data_horizon)
+    elif span.curves_from != 0:
         state = None if settings.model.landmark else route.start.state
         yield from about(
             "extrapolation",
             map(Finding, route.cohort.support_warnings(span.data_horizon, is_extrapolated, state)),
         )
-    if not is_extrapolated:
+    if not (is_extrapolated or records.panel):
         yield from _on_unseen_transitions(records, span.horizon)
     yield from unused_settings(
         settings.replaced(population=settings.population.without(*records.histories.population_keys))
@@ -47,6 +50,7 @@ def fit_warnings(
         observed = records.priced.quantities(np.array([span.horizon]), rates)[
             :, 0, cohort.layout.transition_cost
         ]
+        observed = observed * (not records.panel)  # There the cost of dying goes with every death.
         typed = [prices.of_each_transition for prices in records.pricing.prices()]
         yield from about("valuation", on_added_arrows(records.lifetime, np.any([*typed, *observed], axis=0)))
     yield from settings_warnings(cohort, settings)

@@ -102,7 +102,12 @@ class ProjectionGrid:
     """
 
     def __init__(
-        self, assumed: Assumptions, windows: Sequence[PaymentWindow], begin: float, end: float
+        self,
+        assumed: Assumptions,
+        windows: Sequence[PaymentWindow],
+        begin: float,
+        end: float,
+        fineness: int = 1,
     ) -> None:
         self.assumed = assumed
         jumps = [edge for _, *edges in assumed.jumps for edge in edges]
@@ -112,7 +117,7 @@ class ProjectionGrid:
             *(assumed.waning or ()),
             *(assumed.cure or ())[1:],
         ]
-        self.times = steps_from(begin, end, assumed.time_scale, marks)
+        self.times = steps_from(begin, end, assumed.time_scale, marks, fineness)
         self.middles = (self.times[:-1] + self.times[1:]) / 2
         is_reset = assumed.is_reset.copy()
         is_reset[assumed.diagram.sources[[arrow for arrow, *_ in assumed.jumps]]] = True
@@ -189,6 +194,14 @@ class ProjectionGrid:
         worth = np.zeros((len(discount), len(self.times), self.states + self.streams * self.bands))
         charged = discount[..., None, None] * np.einsum("ksbc,rsc->rksb", per_unit, of_kinds)
         worth[:, 1:, self.states : self.states + charged[0, 0].size] = charged.reshape(*discount.shape, -1)
+        return worth
+
+    def worth_of_states(self, marks: Floats, times: Floats) -> Floats:
+        """Likewise, to the probability at each of the ``times`` of being in the states that are marked."""
+        place = np.interp(times, self.times, np.arange(len(self.times)))
+        nearness = np.maximum(1 - np.abs(place[:, None] - np.arange(len(self.times))), 0)
+        worth = np.zeros((len(times), len(self.times), self.states + self.streams * self.bands))
+        worth[..., : self.states] = nearness[..., None] * marks
         return worth
 
     def marked(self, traces: Floats, marks: Floats) -> Floats:

@@ -61,9 +61,12 @@ class Cohort:
         """Any fits that its costs come from."""
 
     @cached_property
+    def of_arms(self) -> list[Histories]:
+        return [self.histories.select(self.histories.patients.arm == arm) for arm in range(len(self.arms))]
+
+    @cached_property
     def by_arm(self) -> list[AalenJohansen]:
-        patients = self.histories.patients
-        return [AalenJohansen(self.histories.select(patients.arm == arm)) for arm in range(len(self.arms))]
+        return list(map(AalenJohansen, self.of_arms))
 
     @property
     def is_repriced(self) -> bool:
@@ -130,12 +133,13 @@ class Cohort:
     @cached_property
     def max_horizon(self) -> Floats:
         """The longest horizon that each arm supports from time 0."""
+        if self.histories.is_panel:
+            return self.follow_up
         return np.array([self.max_horizon_of(arm, fit.usual.flows) for arm, fit in enumerate(self.by_arm)])
 
     @property
     def has_several_starts(self) -> bool:
-        patients = self.histories.patients
-        return bool(np.ptp(patients.first_state[patients.entry == 0]))
+        return bool(np.ptp(self.histories.patients.first_state[self.histories.is_starter]))
 
     @property
     def longest_horizon(self) -> float:
@@ -144,7 +148,7 @@ class Cohort:
 
     def suggested_horizon(self) -> float:
         """A round horizon at which a tenth of each arm is still observed, and more of a small one."""
-        exits = [arm.histories.times[arm.histories.patients.exit] for arm in self.by_arm]
+        exits = [arm.times[arm.patients.exit] for arm in self.of_arms]
         ends = [np.quantile(times, 1 - np.clip(FEW_PATIENTS / len(times), 0.1, 0.5)) for times in exits]
         years = float(min(ends)) or self.longest_horizon or float(self.follow_up.max())
         days = years * 365.25
@@ -157,7 +161,8 @@ class Cohort:
 
         A censored stay then counts for the intervals that it completed, where otherwise it has no weight.
         """
-        if not len(self.histories.accruals) and self.histories.lumps.of_transition.all():
+        histories = self.histories
+        if histories.is_panel or (not len(histories.accruals) and histories.lumps.of_transition.all()):
             return []
         unit = 1.0 if horizon >= 1 else 365.25
         steps = (step * 10.0**power for power in range(-3, 4) for step in (1, 2, 5))

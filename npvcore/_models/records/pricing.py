@@ -54,6 +54,8 @@ class Pricing:
                 "curve" if settings.data.layout == "visits" else "state"
             )
             scored[histories.scores.state] = True
+        if histories.is_panel:
+            _refuse_without_paths(valuation, measured)
         if measured == "curve":
             _refuse_without_scores(histories, settings)
         if measured in ("curve", "model"):
@@ -221,6 +223,19 @@ def _refuse_costs_in_no_time(histories: Histories, valuation: Valuation) -> None
         raise refusal(
             Finding(text, (paid_at_the_transition("Pay it at the transition", valuation.schedule, costs),))
         )
+
+
+def _refuse_without_paths(valuation: Valuation, measured: str | None) -> None:
+    """What accrues on each patient's own path cannot be tallied from visits."""
+    if measured in ("curve", "model"):
+        text = "Where states are seen only at visits, the scores give each state's utility, and no curve."
+        raise refusal(Finding(text, (_BY_STATE,), "valuation.measured_utilities"))
+    if names := dict.fromkeys(item.name for item in valuation.schedule if item.stops):
+        text = (
+            f"{listing(names)} ends at each patient's own time, and visits do not show who was in which "
+            "state until then. End it at one time for all, or put it among the bills."
+        )
+        raise refusal(Finding(text, setting="valuation.schedule"))
 
 
 def _refuse_without_scores(histories: Histories, settings: Settings) -> None:

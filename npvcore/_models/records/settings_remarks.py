@@ -32,7 +32,7 @@ _OF_REGRESSION = {
 
 def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
     model, data = settings.model, settings.data
-    found = []
+    found, outside = [], [name for name in model.censoring_covariates if name not in model.main_effects]
     if data.accrual not in (None, "even") and cohort.as_read.histories.totals is None:
         text = "The data hold no undated totals, so the setting for when their money fell is not used."
         found.append(_removable("data.accrual", text))
@@ -41,7 +41,7 @@ def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
             if is_set:
                 text = f"{name} not used, since only the regression route allows for covariates."
                 found.append(Finding(text, (BY_REGRESSION,)))
-    elif outside := [name for name in model.censoring_covariates if name not in model.main_effects]:
+    elif outside and not cohort.histories.is_panel:
         text = (
             f"Dropout may depend on {listing(outside)}, but on the regression route only the costs are "
             "weighted for that. The chances of each transition allow for dropout by way of their own "
@@ -121,7 +121,8 @@ def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:
     if model.method == "nonparametric":
         if model.covariates and not set(model.covariates) <= set(model.balance):
             notes.append("The nonparametric route does not adjust for covariates.")
-        if unused := [words for key, words in _OF_REGRESSION.items() if key in as_dict(model)]:
+        given = as_dict(model.without("arm_effect") if cohort.histories.is_panel else model)
+        if unused := [words for key, words in _OF_REGRESSION.items() if key in given]:
             notes.append(f"Only the regression route uses {listing(unused, 20)}.")
     return notes
 

@@ -6,6 +6,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 from npvcore._analysis.analysis import NEEDS_RECORDS, NEEDS_STATES, Analysis
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._data.histories.histories import NEEDS_TRANSITIONS
 from npvcore._errors import InputError
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.table import Table
@@ -41,6 +42,8 @@ CURVES = Need(
 MARKOV = Need(lambda analysis: analysis.settings.cohort)
 CYCLES = Need(lambda analysis: analysis.span.cycle)
 REGRESSION = Need(lambda analysis: analysis.has_records and analysis.records.regression)
+PANEL = Need(lambda analysis: analysis.panel, "This needs states that are seen only at visits.")
+TRANSITIONS = Need(lambda analysis: not analysis.panel, NEEDS_TRANSITIONS)
 WEIGHTS = Need(lambda analysis: analysis.has_records and not analysis.records.weighting.is_even)
 
 

@@ -61,7 +61,7 @@ class PricedRoute(Route):
         self.rest_on(route)
         self.on_cohort = lambda other: priced(route.on_cohort(other), layout, measured, horizon)
         self._tallies: dict[Hashable, Route] = {
-            window: self._tally(tallied(self.cohort, window), window)
+            window: route.charging(window) or self._tally(tallied(self.cohort, window), window)
             for window in layout.windows
             if window.is_tallied
         }
@@ -204,6 +204,8 @@ class PricedRoute(Route):
 
     def _tally(self, cohort: Cohort, window: PaymentWindow | None) -> Route:
         """The route on a cohort whose only cost is that window, or else some counts or the scores."""
+        if cohort.histories.is_panel:
+            return self._route.on_cohort(cohort)
         model: Model = self.model
         # What is due on a state's clock depends on the past, so from a chosen start it needs a landmark.
         changes: dict[str, object] = {"landmark": model.landmark or window is not None}

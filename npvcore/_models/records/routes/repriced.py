@@ -33,7 +33,9 @@ class Counts(NamedTuple):
     def of(cls, cohort: Cohort, settings: Settings) -> "Counts | None":
         """None if the cohort counts no items, or its costs must be estimated as money."""
         read = cohort.as_read
-        is_fitted = settings.model.method == "regression" or read.histories.cost_entries
+        is_fitted = (
+            settings.model.method == "regression" or read.histories.cost_entries or read.histories.is_panel
+        )
         if is_fitted or not (read.histories.items and cohort.is_repriced):
             return None
         most = min(

@@ -140,6 +140,10 @@ class Route(ABC):
         """A route on a cohort whose only cost is a shape or the scores, made to reach as far as this one."""
         return tally
 
+    def charging(self, window: PaymentWindow) -> "Route | None":
+        """The route with what is due on a state's clock as its only cost, if its own model can tell that."""
+        return None
+
     def resampled(self, counts: Floats) -> list[Flows]:
         return self.refitted(self.weighting.refitted(counts))
 

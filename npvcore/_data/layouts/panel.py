@@ -1,0 +1,163 @@
+"""The panel layout: a row for each visit, with the state that was found then.
+
+Its *stays* are the pairs of successive rows. Each has the last state that was seen, and takes no arrow.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
+from npvcore._core.clock import index_times, tolerance
+from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._core.states import names_death
+from npvcore._data.files.cells import Coded
+from npvcore._data.layouts.arrows import diagram_of
+from npvcore._data.layouts.bills import times_of_labels
+from npvcore._data.layouts.gap_times import times_of_rows
+from npvcore._data.layouts.panel_doubts import Rows, about_rows
+from npvcore._data.layouts.roles import ANSWERS
+from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.visits import read_columns
+from npvcore._errors import Finding, Remedy, counted, listing, refusal
+
+
+def read_panel(source: Source) -> RawStays:
+    column, is_labelled = source.columns["time"], source.data.visit_times and not source.data.scores_columns
+    time = times_of_labels(source, source.cells, column) if is_labelled else times_of_rows(source, "time")
+    source.cells.refuse(column, time < 0, "is negative", "Count time from the start of follow-up.")
+    every, is_repeat = _in_order(source, source.state_column("state", True), time)
+    rows = every.take(~is_repeat)
+    later = np.flatnonzero(~rows.is_first)
+    diagram, number = diagram_of(source, rows.state[rows.last_known[later - 1]], rows.state[later])
+    source.states, source.diagram = list(diagram.states), diagram
+    source.is_exact = is_exact = _exact(source, diagram)
+    every, rows = (replace(some, state=number[some.state]) for some in (every, rows))
+    is_after = ~rows.is_first & ~diagram.is_living[np.roll(rows.state[rows.last_known], 1)]
+    if faults := list(_faults(source, rows, is_after, diagram, is_exact)):
+        raise refusal(*faults)
+    source.account.warnings += about_rows(source, rows, is_after, diagram, is_exact)
+    for reason, idle in (("at the time of a visit", is_repeat), ("after the end of a history", is_after)):
+        source.account.leave_out(f"Rows {reason}, which add nothing to it", idle)
+    rows = rows.take(~is_after)
+    is_unknown = _read_amounts(source, every, rows)
+    return _pairs(source, rows, is_unknown)
+
+
+def _in_order(source: Source, state: Ints, time: Floats) -> tuple[Rows, Mask]:
+    """Also the rows that tell no more than another at the same time."""
+    _, (moment,) = index_times(time)
+    order = np.lexsort((state < 0, moment, source.patient))
+    rows = Rows(order, source.patient[order], time[order], state[order])
+    is_repeat = ~starts_run(rows.patient, moment[order])
+    differs = is_repeat & (rows.state >= 0) & (rows.state != np.roll(rows.state, 1))
+    advice = "Keep the right row. If one is a death on the day of a visit, keep the death."
+    source.refuse(order[differs | np.roll(differs, -1)], "A patient is in two states at one time", advice)
+    if source.data.use or source.columns.keys() & {"cost", "utility", *ANSWERS}:
+        twice = is_repeat & (rows.state >= 0)
+        cause = "A patient has two visits at one time"
+        source.refuse(order[twice | np.roll(twice, -1)], cause, "Make one row of them.")
+    _refuse_first(source, rows, rows.state < 0, "A patient's first row names no state")
+    return rows, is_repeat
+
+
+def _refuse_first(source: Source, rows: Rows, is_faulty: Mask, cause: str) -> None:
+    if len(faulty := rows.position[rows.is_first & is_faulty]):
+        advice = "A history must begin with a visit in a known living state. Add one, or remove the row."
+        finding = source.finding(faulty, cause, advice)
+        exclude = Remedy.setting("Exclude them", "data.exclude", [*source.data.exclude, *finding.patients])
+        raise refusal(replace(finding, remedies=(exclude,)))
+
+
+def _exact(source: Source, diagram: Diagram) -> Mask:
+    names = source.data.exact_states
+    if names is None:
+        return ~diagram.is_living & np.array(list(map(names_death, diagram.states)))
+    exact = [diagram.state(source.label(name), "data.exact_states") for name in names]
+    return np.isin(np.arange(len(diagram.states)), exact)
+
+
+def _faults(
+    source: Source, rows: Rows, is_after: Mask, diagram: Diagram, is_exact: Mask
+) -> Iterator[Finding]:
+    _refuse_first(source, rows, ~diagram.is_living[rows.state], "A patient's first row ends their history")
+    names, earlier = diagram.states, np.roll(rows.last_known, 1)
+    before, is_known = rows.state[earlier], rows.state >= 0
+    is_stated = np.asarray(source.cells.text(source.columns["state"]).is_valid())[rows.position]
+    if (faulty := is_after & is_stated & (rows.state != before)).any():
+        ended = [names[state] for state in np.unique(before[faulty])]
+        yield source.finding(
+            np.append(rows.position[faulty], rows.position[earlier[faulty]]),
+            f"A visit comes after death or another absorbing state ({listing(ended)})",
+            "Correct the time or the state, or remove the row. If patients do live on in that state, give it "
+            "an arrow out.",
+        )
+        return
+    reachable = np.array([diagram.reachable(one) for one in np.eye(len(names), dtype=bool)])
+    is_lost = ~rows.is_first & is_known & ~reachable[before, rows.state]
+    for a, b in np.unique(np.column_stack([before, rows.state])[is_lost], axis=0):
+        faulty, arrow = is_lost & (before == a) & (rows.state == b), (names[a], names[b])
+        yield source.finding(
+            np.append(rows.position[faulty], rows.position[earlier[faulty]]),
+            f'A patient is in "{arrow[0]}" and later in "{arrow[1]}", and no path of arrows leads there',
+            "Add the arrows by which that can happen, or correct the state.",
+            Remedy.setting(f"Add {arrow_label(*arrow)}", "diagram.transitions", [*diagram.arrows, arrow]),
+        )
+
+
+def _read_amounts(source: Source, every: Rows, rows: Rows) -> Mask:
+    """The costs, counts and scores on the rows. Return the rows since whose last one the cost is unknown.
+
+    A first row's cost is an initial one. A blank is unknown after a survivor's last visit.
+    """
+    data, size = source.data, len(source.table)
+    columns = {
+        role: source.columns[role] for role in ("time", "cost", "utility", *ANSWERS) if role in source.columns
+    }
+    time, is_pair, is_trailing = np.zeros(size), *np.zeros((2, size), dtype=bool)
+    time[every.position] = every.time
+    since = time.copy()
+    since[rows.position] = np.where(rows.is_first, rows.time, np.roll(rows.time, 1))
+    is_pair[rows.position], is_trailing[rows.position] = ~rows.is_first, rows.is_trailing
+    visits = read_columns(source, source.cells, time, since, columns, data.use, "data.use")
+    source.account.used_columns.update(part.column for part in visits.parts)
+    is_blank = is_pair & np.isnan([time, *(part.amount for part in visits.parts)]).any(axis=0)
+    is_unknown = is_blank & (data.blank_costs != "zero") & (is_trailing | (data.blank_costs != "refuse"))
+    if is_unknown.any():
+        source.note(
+            f"The cost since the row before is blank on {counted(int(is_unknown.sum()), 'row')}. That time "
+            "is taken to cost what other patients' time in the same states did."
+        )
+    for part in visits.parts:
+        used = (np.abs(part.amount) > 0) | (is_blank & ~is_unknown & np.isnan(part.amount))
+        item = None if part.item is None else Coded(np.zeros(used.sum(), dtype=np.int64), [part.item])
+        ends = source.patient[used], since[used], time[used], part.amount[used]
+        roles = {"cost": part.column, "start": columns["time"], "stop": columns["time"]}
+        source.bills.append(
+            RawBills(source.cells.where(used), roles, *ends, item, is_counted=bool(part.item))
+        )
+    if columns.keys() - {"time", "cost"}:
+        source.scores.append(
+            RawScores(source.cells, columns, source.patient, time, visits.score, None, visits.profile)
+        )
+    return is_unknown[rows.position]
+
+
+def _pairs(source: Source, rows: Rows, is_unknown: Mask) -> RawStays:
+    """A patient with one row has a pair of no length. One who is alive at the close has a last row then."""
+    assert source.diagram is not None
+    closing, known, is_last = source.timing.closing(), rows.last_known, ends_run(rows.patient)
+    stop = np.where(is_last, rows.time, np.roll(rows.time, -1))
+    if closing is not None:
+        is_alive = is_last & source.diagram.is_living[rows.state[known]]
+        stop = np.where(is_alive, np.maximum(closing[rows.patient], stop), stop)
+    seen = np.where(is_last, -1, np.roll(rows.state, -1))
+    has_amounts = bool(source.data.use) or "cost" in source.columns
+    is_unknown = np.where(is_last, has_amounts, np.roll(is_unknown, -1))
+    state = rows.state[known]
+    pairs = RawStays(rows.position[known], state, np.where(seen == state, -1, seen), rows.time, stop)
+    return replace(pairs, seen=seen, cost_unknown=is_unknown).take(
+        rows.is_first | (stop > rows.time + tolerance(stop))
+    )

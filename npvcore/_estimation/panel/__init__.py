@@ -1,0 +1,1 @@
+"""Intensities and costs from states that are seen only at visits."""

@@ -1,0 +1,1 @@
+"""The route for states that are seen only at visits."""

@@ -1,0 +1,113 @@
+"""What a fit to visits assumes, and what is doubtful about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from npvcore._arrays import Mask
+from npvcore._core.diagram import arrow_label
+from npvcore._errors import Finding, counted, listing
+from npvcore._models.panel.fitting import simpler
+from npvcore._models.panel.route import PanelRoute
+from npvcore._models.records.cohort import FEW_PATIENTS
+from npvcore._words import duration, rounded
+
+_VAGUE = 1.5
+"""The standard error of a log intensity whose 95% limits are some 360 times apart."""
+_FAR_LONGER = 1.25
+
+
+def panel_notes(route: PanelRoute) -> Iterator[str]:
+    design = route.fit.model.design
+    if averaged := [name for name in design.covariates if name not in route.profile]:
+        yield f"Results are averaged over all patients' {listing(averaged)}, the same in every arm."
+    if design.covariates and route.start.state is None and route.cohort.has_several_starts:
+        yield "Every kind of patient starts in the arm's own mix of states."
+    if route.costs:
+        yield (
+            "Observed costs are a cost a year in each state and a cost of dying, fitted in each arm to what "
+            "was paid between rows. They are level in time and the same for all the arm's patients, and the "
+            "costs of other transitions fall into the states'."
+        )
+
+
+def panel_warnings(route: PanelRoute, horizon: float) -> Iterator[Finding]:
+    """``horizon`` is as far as the results rest on the data alone."""
+    design = route.fit.model.design
+    yield from (*design.warnings, *design.remarks(), *_on_arrows(route), *_on_costs(route))
+    for arm, histories in enumerate(route.cohort.of_arms):
+        entry, end = histories.times[histories.patients.entry], histories.times[histories.patients.exit]
+        where = _where(route, np.arange(len(route.cohort.arms)) == arm)
+        watched = int((end >= horizon * (1 - 1e-9)).sum())
+        alive = route.flows[arm].occupancy_at(np.array([horizon]))[0] @ route.cohort.diagram.is_living
+        if horizon > _FAR_LONGER * (end - entry).max():
+            yield Finding(
+                f"Results run from time 0 to {duration(horizon, 3)}, but nobody{where} is followed for over "
+                f"{duration((end - entry).max(), 3)}, and first visits fall as late as "
+                f"{duration(entry.max(), 3)}. If the times are ages, count them from each patient's first "
+                "visit, or say at which age to start.",
+                setting="data.origin",
+            )
+        elif watched < FEW_PATIENTS and alive > 0.01:
+            yield Finding(
+                f"At {duration(horizon, 3)}, follow-up{where} is down to {counted(watched, 'patient')}, so "
+                "the last part of the results rests on intensities from earlier times.",
+                section="extrapolation",
+            )
+
+
+def _where(route: PanelRoute, arms: Mask) -> str:
+    return "" if arms.all() else f" in {listing(np.array(route.cohort.arms)[arms].tolist())}"
+
+
+def _on_arrows(route: PanelRoute) -> Iterator[Finding]:
+    fit, arrows = route.fit, route.cohort.diagram.arrows
+    is_vague = (fit.errors(fit.of_mean_patient) > _VAGUE) & ~fit.is_vanishing
+    for arrow, ends in enumerate(arrows):
+        remedies, label = tuple(simpler(fit, route.model, [arrow])), arrow_label(*ends)
+        for cells, text in (
+            (fit.is_vanishing, "runs to 0: the visits are explained without it. The intervals take it as 0"),
+            (is_vague, "cannot be told well from the visits, or from other paths, so intervals may mislead"),
+        ):
+            if (cells := cells[..., arrow]).any():
+                where = _where(route, cells.any(axis=1)) + " in some periods" * (not cells.any(axis=0).all())
+                advice = "Use fewer arrows, periods or covariates, or merge states."
+                yield Finding(f"The intensity of {label}{where} {text}. {advice}", remedies)
+        terms = [one for one in fit.model.coefficients if one.arrow == arrow]
+        is_unbounded = np.abs(fit.last_step) > 0.1
+        is_unbounded |= np.isinf(fit.errors(np.eye(len(fit.parameters))))
+        names = [
+            fit.model.terms.names[one.term]
+            for one in terms
+            if is_unbounded[one.parameter] and fit.model.terms.column[one.term] >= 0
+        ]
+        if names and not fit.is_vanishing[..., arrow].all():
+            yield Finding(
+                f"For {label}, the visits cannot tell the coefficient of {listing(names)}: it repeats other "
+                "terms, or one group never makes the transition. Merge levels, or drop the term there.",
+                remedies,
+            )
+
+
+def _on_costs(route: PanelRoute) -> Iterator[Finding]:
+    if (costs := route.costs) is None:
+        return
+    diagram = route.cohort.diagram
+    is_reached = np.array(
+        [trace.values[:, : len(diagram.states)].max(axis=0) > 1e-3 for trace in route.traces]
+    )
+    for state, name in enumerate(diagram.states):
+        what = f'a year in "{name}"' if diagram.is_living[state] else f'entering "{name}"'
+        if (untold := is_reached[:, state] & ~costs.is_told[:, state]).any():
+            yield Finding(
+                f"The bills cannot tell the cost of {what}{_where(route, untold)}, so it adds no observed "
+                "cost. Type a price for it."
+            )
+        lowest, scale = costs.values[:, state, 0], np.abs(costs.values[..., 0]).max()
+        if (is_negative := lowest < -1e-9 * scale).any():
+            yield Finding(
+                f"The fitted cost of {what} is below 0{_where(route, is_negative)} "
+                f"({rounded(lowest.min(), 3)}). The total still follows the bills, but its split among the "
+                "states does not, and nor do results for another start or past the data. Merge rare states, "
+                "or type the prices."
+            )
