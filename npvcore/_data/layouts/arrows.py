@@ -29,11 +29,10 @@ def diagram_of(source: Source, before: Ints, after: Ints) -> tuple[Diagram, Ints
     if settings.states is None:
         spelling = {name.casefold(): name for arrow in settings.transitions or () for name in arrow}
         names = [spelling.pop(name.casefold(), name) for name in names]
-        order = _in_order(names, 1.0 * seen, is_living)
+        order = _in_order(names, seen.astype(float), is_living)
         states = [names[state] for state in order] + list(spelling.values())
-    living, final = (
-        order[mask[order] & (seen + seen.T).any(axis=0)[order]] for mask in (is_living, ~is_living)
-    )
+    is_seen = (seen + seen.T).sum(axis=0) > 0
+    living, final = (order[mask[order] & is_seen[order]] for mask in (is_living, ~is_living))
     arrows = [(a, b) for a in living for b in final]
     for place, (a, b) in enumerate(pairwise(living), 1):
         sides = living[:place], living[place:]

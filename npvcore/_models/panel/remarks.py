@@ -70,7 +70,9 @@ def _on_arrows(route: PanelRoute) -> Iterator[Finding]:
             (is_vague, "cannot be told well from the visits, or from other paths, so intervals may mislead"),
         ):
             if (cells := cells[..., arrow]).any():
-                where = _where(route, cells.any(axis=1)) + " in some periods" * (not cells.any(axis=0).all())
+                where = _where(route, cells.sum(axis=1) > 0) + " in some periods" * (
+                    not cells.any(axis=0).all()
+                )
                 advice = "Use fewer arrows, periods or covariates, or merge states."
                 yield Finding(f"The intensity of {label}{where} {text}. {advice}", remedies)
         terms = [one for one in fit.model.coefficients if one.arrow == arrow]

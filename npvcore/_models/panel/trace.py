@@ -11,7 +11,7 @@ from npvcore._estimation.regression.population import Population
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.one_trace import Few, Trace
 from npvcore._models.extrapolation.unforeseen import STEP, Unforeseen
-from npvcore._models.projection.grid import Profiles, ProjectionGrid, Table
+from npvcore._models.projection.grid import Profiles, ProjectionGrid, Table, Tables
 
 
 class PanelTrace(Trace):
@@ -51,7 +51,8 @@ class PanelTrace(Trace):
 
     def _profiles(self, population: Population) -> Few:
         fit, grid, kinds = self._fit, self.grid, population.profiles(self._fit.weights)
-        tables, background = {}, np.zeros((len(kinds.share), len(grid.middles)))
+        tables: Tables = {}
+        background = np.zeros((len(kinds.share), len(grid.middles)))
         own, *others = (fit.rates(whose, kinds.terms)[:, self._period] for whose in self._arms)
         for role, rates in enumerate([own, *(np.where(self._is_past[:, None], one, own) for one in others)]):
             tables |= {(arrow, role): Table(rates[..., arrow], False) for arrow in range(rates.shape[2])}
