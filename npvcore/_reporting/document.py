@@ -19,6 +19,7 @@ from npvcore._reporting.exhibits import (
     fitted_curves,
     information,
     inputs,
+    intensities,
     lifetime,
     markov,
     models,
@@ -33,6 +34,7 @@ from npvcore._reporting.exhibits import (
 from npvcore._reporting.exhibits.exhibit import (
     CURVES,
     MARKOV,
+    PANEL,
     REGRESSION,
     RIVALS,
     WEIGHTS,
@@ -55,6 +57,13 @@ _RESULTS: list[AnyExhibit] = [
     bases.bases_table,
     sensitivity.variants_table,
 ]
+_OF_VISITS = where(
+    PANEL,
+    intensities.intensities_table,
+    intensities.mean_stays_table,
+    intensities.state_costs_table,
+    models.hazard_table,
+)
 _SECTIONS: dict[str, list[AnyExhibit]] = {
     "Results": _RESULTS,
     "Paths": [tree.paths_table],
@@ -118,6 +127,7 @@ _SECTIONS: dict[str, list[AnyExhibit]] = {
     "Weights": where(
         WEIGHTS, balance.balance_chart, balance.overlap_charts, balance.balance_table, balance.precision_table
     ),
+    "Intensities": [*where(PANEL, models.hazard_chart), *_OF_VISITS],
     "Models": where(
         REGRESSION,
         models.hazard_chart,
@@ -174,6 +184,7 @@ _PRINTED: list[AnyExhibit] = [
     prices.utilities_table,
     *where(WEIGHTS, balance.balance_table, balance.precision_table),
     *where(REGRESSION, models.hazard_table),
+    *_OF_VISITS,
 ]
 _CHANGED_BY_CORRECTION = (
     "Results",
@@ -183,6 +194,7 @@ _CHANGED_BY_CORRECTION = (
     "Costs",
     "Budget",
     "Probabilities",
+    "Intensities",
 )
 
 

@@ -60,7 +60,9 @@ class Findings:
         yield from about(
             "valuation", on_amounts(self._behind, settings.valuation, self._inputs.model_quantities)
         )
-        yield from (Finding(idle.text, section=idle.section) for idle in self._idle if idle.is_warning)
+        yield from (
+            Finding(idle.text, idle.remedies, section=idle.section) for idle in self._idle if idle.is_warning
+        )
 
     @cached_property
     def notes(self) -> list[str]:

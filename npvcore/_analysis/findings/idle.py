@@ -11,7 +11,7 @@ from npvcore._analysis.inputs import Inputs
 from npvcore._arrays import Floats
 from npvcore._core.diagram import arrow_label
 from npvcore._data.histories.histories import Histories
-from npvcore._errors import listing
+from npvcore._errors import Remedy, listing
 from npvcore._estimation.regression.models import covariates_of
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.from_records.records import Records
@@ -33,6 +33,7 @@ class Idle(NamedTuple):
     is_warning: bool = False
     """Where the analyst most likely expects an effect. Otherwise it is a note."""
     section: str = "valuation"
+    remedies: tuple[Remedy, ...] = ()
 
 
 def idle_settings(settings: Settings, model: DecisionModel, inputs: Inputs) -> Iterator[Idle]:
@@ -87,7 +88,9 @@ def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterat
     settings = settings.replaced(population=settings.population.without(*settings.decision.population_keys))
     if records.panel and settings.extrapolation:
         keys = "structure family endpoints transitions reset arm_effect cost_periods"
-        yield from _unused(settings.extrapolation, keys, f"{_AT_VISITS}, and no curve is fitted", True)
+        yield from _out_of_sight(
+            settings.extrapolation, "extrapolation", keys, f"{_AT_VISITS}, and no curve is fitted"
+        )
     if (lifetime := records.lifetime) and span.curves_from is not None:
         yield from _of_the_curves(lifetime, records, span.horizon)
         if lifetime.is_added:
@@ -115,12 +118,21 @@ def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterat
 
 def _unused(section: Section, keys: str, reason: str, is_warning: bool = False) -> Iterator[Idle]:
     """For those of the keys that differ from their defaults."""
-    given = [
-        key for key in keys.split() if getattr(section, section.spelt()[key]) != section.field(key).default
-    ]
-    if given:
+    if given := _given(section, keys):
         names = [f"the {section.title_of(key)}" for key in given]
         yield Idle(f"Since {reason}, nothing changes with {in_a_row(names)}.", is_warning)
+
+
+def _given(section: Section, keys: str) -> list[str]:
+    return [
+        key for key in keys.split() if getattr(section, section.spelt()[key]) != section.field(key).default
+    ]
+
+
+def _out_of_sight(section: Section, name: str, keys: str, reason: str) -> Iterator[Idle]:
+    """No page shows these keys here, so the warning removes them."""
+    remedy = Remedy("Remove that", {(name, key): None for key in _given(section, keys)})
+    return (one._replace(remedies=(remedy,)) for one in _unused(section, keys, reason, True))
 
 
 def _of_the_discounting(valuation: Valuation, span: Span, last_time: float) -> Iterator[Idle]:
@@ -177,11 +189,11 @@ def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
     histories = records.histories
     if records.panel:
         keys = f"{_OF_COST_MODELS} link cost_covariates censoring_covariates ties probabilities landmark"
-        yield from _unused(model, keys, _AT_VISITS, True)
+        yield from _out_of_sight(model, "model", keys, _AT_VISITS)
         if len(histories.arms) == 1 or not model.periods:
             yield from _unused(model, "arm_effect", "there is one arm or one period")
         return
-    yield from _unused(model, "periods", "the transitions have their own times", True)
+    yield from _out_of_sight(model, "model", "periods", "the transitions have their own times")
     if span.curves_from is None and histories.completeness(span.horizon)[0].all():
         yield from _unused(model, "censoring_covariates", "nobody is censored before the horizon")
     if model.method == "nonparametric":

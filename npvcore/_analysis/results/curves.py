@@ -200,7 +200,7 @@ def curves_end(analysis: Analysis) -> float:
 
 def chart_times(analysis: Analysis, start: Start) -> Floats:
     """Every time at which a curve steps, if they are few, and otherwise an even grid."""
-    times = analysis.records.histories.times if analysis.has_records else None
+    times = analysis.records.histories.times if analysis.is_observed else None
     end = curves_end(analysis) if start == analysis.start else analysis.horizon
     if cycle := analysis.span.cycle:
         times = np.append(np.arange(0, end * (1 - 1e-9), cycle), end)
@@ -219,6 +219,13 @@ def at_risk(analysis: Analysis, state: str | None, times: Floats, start: Start) 
     """
     weights = marks(analysis, None if state in analysis.diagram.absorbing else state)
     cohort = analysis.records.cohort
+    if analysis.panel and state is None:  # Their states between visits are not known.
+        at, slack = times[:, None], tolerance(times)[:, None]
+        return [
+            ((entry <= at + slack) & (at < end + np.where(arm.patients.absorbed, -slack, slack))).sum(axis=1)
+            for arm in cohort.of_arms
+            for entry, end in [arm.times[[arm.patients.entry, arm.patients.exit]]]
+        ]
     is_in_data = start.time <= (np.inf if analysis.curves_from is None else analysis.curves_from)
     if start.state is not None and analysis.settings.model.landmark and is_in_data:
         chosen = in_state_at(cohort.histories, start.state, start.time)

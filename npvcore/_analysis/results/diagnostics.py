@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results.cox_diagnostics import Coefficient, CoxDiagnostics
+from npvcore._analysis.results.cox_diagnostics import Coefficient, CoxDiagnostics, Hazard
 from npvcore._arrays import Floats, sum_by
 from npvcore._core.clock import count_through
 from npvcore._estimation.costs.fit import CostFit
@@ -56,11 +56,16 @@ class Diagnostics:
         self.events, self.fit = self.regression.events, self.regression.usual
         self._histories, self._weights = self.events.histories, self.fit.events.weights
         self.cox = CoxDiagnostics(self.events, weighting, patients)
+        self.design = self.events.design
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Diagnostics":
         analysis = analysis.trial
         return analysis.memo.get("diagnostics", lambda: cls(analysis))
+
+    @property
+    def hazards(self) -> list[Hazard]:
+        return self.cox.hazards
 
     @cached_property
     def cost_coefficients(self) -> list[CostCoefficient]:

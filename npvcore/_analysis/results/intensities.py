@@ -18,6 +18,7 @@ class Intensities:
     def __init__(self, analysis: Analysis) -> None:
         assert analysis.panel is not None
         self.route, self.fit, self._diagram = analysis.panel, analysis.panel.fit, analysis.diagram
+        self.analysis, self.design = analysis, self.fit.model.design
         self.periods: list[float] = [0.0, *self.fit.model.periods.tolist()]
         """When each begins."""
         weighting = self.route.weighting
@@ -32,6 +33,7 @@ class Intensities:
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Intensities":
+        analysis = analysis.trial
         return analysis.memo.get("intensities", lambda: cls(analysis))
 
     def log_rows(self, arm: int, period: int) -> Floats:
@@ -69,14 +71,22 @@ class Intensities:
 
     @cached_property
     def hazards(self) -> list[Hazard]:
-        """In the data's units. A coefficient that has no finite estimate is NaN."""
+        """In the data's units, or NaN where there is no finite estimate.
+
+        With interactions, an arm's own coefficient is for covariates of 0, or at their first level.
+        """
         fit, terms, found = self.fit, self.fit.model.terms, []
         is_told = (np.abs(fit.last_step) < 0.1) & np.isfinite(fit.errors(np.eye(len(fit.parameters))))
         for arrow, term, place in fit.model.coefficients:
             scale = (
                 terms.scale[term] if is_told[place] and not fit.is_vanishing[..., arrow].all() else math.nan
             )
-            value, se = fit.parameters[place] / scale, math.sqrt(self.covariance[place, place]) / scale
+            row = np.eye(len(fit.parameters))[place] / scale
+            for other in fit.model.coefficients if terms.column[term] < 0 else ():
+                column = terms.column[other.term]
+                if other.arrow == arrow and terms.arm[other.term] == terms.arm[term] and column >= 0:
+                    row[other.parameter] = -self.design.centre[column] / self.design.scale[column]
+            value, se = float(row @ fit.parameters), math.sqrt(abs(row @ self.covariance @ row))
             ends = self._diagram.arrows[arrow]
             found.append(Hazard(arrow_label(*ends), terms.names[term], value, se, ends, math.nan))
         return found

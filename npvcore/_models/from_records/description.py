@@ -56,7 +56,7 @@ class RecordsDescription(Description):
             sources += ["counts of items times their unit costs"]
             sources += ["the amounts in the data"] * bool(cohort.account.money_used)
         elif histories.has_later_costs or len(histories.initial_costs):
-            sources.append("those observed in the data")
+            sources.append(f"those {'fitted to' if histories.is_panel else 'observed in'} the data")
         every_arm = (*cohort.arms, *(arm.name for arm in self.settings.outside_arms))
         if any(prices.are_any for prices in self.records.pricing.prices(valuation, every_arm)):
             sources.append("prices set by the analyst")
@@ -94,7 +94,19 @@ class RecordsDescription(Description):
                 )
             else:
                 items.append("The arms are comparable, as in a randomised trial.")
-        if self.records.regression:
+        if route := self.records.panel:
+            within = " within each period" * bool(self.settings.model.periods)
+            terms = " and the covariates" * bool(route.fit.model.design.covariates)
+            items += [
+                f"What happens next depends on the present state{terms} alone, and not on the time spent "
+                f"there (Markov). Each intensity is constant{within or ' over follow-up'}.",
+                "The timing of visits does not depend on the state: patients do not come because they have "
+                "got worse. Each state is recorded without error.",
+            ]
+            items += ["Covariates multiply each intensity by a constant (proportional hazards)."] * bool(
+                terms
+            )
+        elif self.records.regression:
             items.append(
                 "What happens next depends on the present state, the time and the covariates alone (Markov)."
             )
@@ -114,6 +126,8 @@ class RecordsDescription(Description):
         if len(cohort.arms) > 1:
             sizes = [f"{len(who):,} had {arm}" for arm, who in zip(cohort.arms, cohort.members, strict=True)]
             words.append(f"{in_a_row(sizes)}." if len(sizes) <= 4 else f"They fall into {len(sizes)} arms.")
+        if self.records.panel:
+            words.append("States were seen only at visits, and the moves between them are estimated.")
         words += [
             f"{arm.name} was not in the trial, and rests on published ratios against {arm.like}."
             for arm in settings.outside_arms
@@ -134,7 +148,7 @@ class RecordsDescription(Description):
                 f"Time counts from {in_digits(origin)} {settings.data.time_unit} in the records, and "
                 "nothing earlier is used."
             )
-        if settings.model.landmark and (state := settings.model.start_state):
+        if settings.model.landmark and not self.records.panel and (state := settings.model.start_state):
             words.append(f"Only the patients who started in {state} count.")
         return f"{counted(len(cohort.histories), 'patient')}, followed for {self._follow_up}", words
 
@@ -143,6 +157,10 @@ class RecordsDescription(Description):
         alike = f" and had the same {listing(covariates, 3)}" if covariates else ""
         items: dict[str, str | None] = {}
         items[f"Patients who left the study early were like those who stayed{alike}."] = "censoring"
+        if self.records.panel:
+            within = " within each period" * bool(self.settings.model.periods)
+            items[f"Patients move between states at steady rates{within}."] = None
+            items["Visits fell when they were due, and not because patients felt worse."] = None
         for arm in self.settings.outside_arms:
             items[f"The published ratios of {arm.name} hold for these patients."] = None
         if len(self.records.cohort.arms) > 1:
@@ -158,7 +176,11 @@ class RecordsDescription(Description):
         if account.has_counts:
             bills = ", and their bills" * bool(account.money_used)
             return [f"The patients' recorded use of items, at the unit costs{bills}."]
-        return ["As in the patients' records."] if account.has_costs else []
+        return (
+            [f"{'Fitted to' if self.records.panel else 'As in'} the patients' records."]
+            if account.has_costs
+            else []
+        )
 
     @property
     def _follow_up(self) -> str:

@@ -9,9 +9,10 @@ from npvcore._models.extrapolation.assumptions import assumptions
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.remarks import fixed_lengths
 from npvcore._models.from_records.records import Records
+from npvcore._models.panel.route import PanelRoute
 from npvcore._models.span import Span
-from npvcore._settings.schema import Settings
-from npvcore._words import describe_profile, family_label, in_digits
+from npvcore._settings.schema import Model, Settings
+from npvcore._words import describe_profile, family_label, in_a_row, in_digits
 
 _FOR_BLANK_COSTS = {
     "zero": "counted as zero",
@@ -29,8 +30,12 @@ _FOR_MISSED_SCORES = {
 
 def estimation(settings: Settings, records: Records, span: Span) -> list[str]:
     """The route, the weights, any curves past the data, the scores, and what was missing."""
+    if records.panel:
+        route = _visits(records.panel)
+    else:
+        route = _regression(settings, records) if records.regression else _nonparametric(settings)
     return [
-        *(_regression(settings, records) if records.regression else _nonparametric(settings)),
+        *route,
         *_weights(settings, records),
         *_lifetime(settings, None if span.curves_from is None else records.lifetime),
         *records.pricing.notes(),
@@ -123,6 +128,50 @@ def _nonparametric(settings: Settings) -> list[str]:
     return sentences
 
 
+def _visits(route: PanelRoute) -> list[str]:
+    model, histories = route.model, route.cohort.histories
+    exact = listing(np.array(histories.diagram.states)[histories.is_exact].tolist(), 20)
+    changes = listing(map(in_digits, route.fit.model.periods), 20)
+    terms = [*["the arm"] * (len(histories.arms) > 1), *route.adjusts_for]
+    sentences = [
+        "States were seen only at visits, so the intensities of a Markov process in continuous time were "
+        "fitted by maximum likelihood (Kalbfleisch and Lawless 1985), which allows for any moves between "
+        "visits.",
+        *[f"The times of entering {exact} are taken as exact."] * bool(exact),
+        f"Each intensity is constant{f' but for changes at {changes} years' * bool(changes)}"
+        f"{f', and its log is linear in {in_a_row(terms)}' * bool(terms)}.",
+    ]
+    if changes and model.arm_effect == "baseline" and len(histories.arms) > 1:
+        sentences.append("The arm has its own effect in each period.")
+    if model.method == "regression" and model.of_hazards:
+        sentences += [*_exceptions(model), "Covariates are those of the earlier visit.", _for_whom(model)]
+    if route.start.state is None and model.start_mix != "common" and route.cohort.has_several_starts:
+        sentences.append("Each arm starts in its mix of states at the first visits.")
+    if route.costs:
+        sentences.append(
+            "In each arm, the costs between two rows are regressed by least squares on the expected years in "
+            "each living state and on any ending then, which gives a cost a year and a cost of dying."
+        )
+    return sentences
+
+
+def _exceptions(model: Model) -> list[str]:
+    return [
+        *(
+            f"The model for {e.source} → {e.to} uses {listing(e.covariates, 20) or 'no covariates'} instead."
+            for e in model.transition_covariates
+        ),
+        *([f"The transitions share the coefficients of {listing(model.shared, 20)}."] * bool(model.shared)),
+        *([f"The arm's effect may differ by {listing(model.interactions, 20)}."] * bool(model.interactions)),
+    ]
+
+
+def _for_whom(model: Model) -> str:
+    if profile := describe_profile(model.profile):
+        return f"Results are for a patient with {profile}, averaged over any other covariates."
+    return "Results are averaged over the patients' covariates."
+
+
 def _weights(settings: Settings, records: Records) -> list[str]:
     model, weighting, sentences = settings.model, records.weighting, []
     if model.weights:
@@ -144,7 +193,7 @@ def _weights(settings: Settings, records: Records) -> list[str]:
         )
     if model.start_mix == "common":
         sentences.append("The starting state is taken to be no effect of the arm.")
-    if model.landmark:
+    if model.landmark and not records.panel:
         sentences.append(
             "Results from a chosen state and time use only those who were then in it (a landmark)."
         )
@@ -162,7 +211,6 @@ def _regression(settings: Settings, records: Records) -> list[str]:
         if model.censoring_covariates
         else "Kaplan–Meier"
     )
-    profile = describe_profile(model.profile)
     covariates = (
         f"the covariates {listing(model.main_effects, 20)}" if model.main_effects else "no covariates"
     )
@@ -171,12 +219,7 @@ def _regression(settings: Settings, records: Records) -> list[str]:
         f"Each transition has a Cox model on time since the start, with {model.ties.capitalize()}'s rule "
         "for ties, "
         f"{covariates}{f', and {of_arm}' * (len(records.cohort.arms) > 1)}.",
-        *(
-            f"The model for {e.source} → {e.to} uses {listing(e.covariates, 20) or 'no covariates'} instead."
-            for e in model.transition_covariates
-        ),
-        *([f"The transitions share the coefficients of {listing(model.shared, 20)}."] * bool(model.shared)),
-        *([f"The arm's effect may differ by {listing(model.interactions, 20)}."] * bool(model.interactions)),
+        *_exceptions(model),
         "Where patients start in several states, the starting state has a multinomial logit.",
         "Probabilities are in the "
         f"{'exponential' if model.probabilities == 'exponential' else 'product-integral'} form.",
@@ -189,9 +232,7 @@ def _regression(settings: Settings, records: Records) -> list[str]:
             [f"Cost rates may change at {listing((in_digits(t) for t in model.intervals), 60)} years."]
             * bool(model.intervals)
         ),
-        f"Results are for a patient with {profile}, averaged over any other covariates."
-        if profile
-        else "Results are averaged over the patients' covariates.",
+        _for_whom(model),
     ]
     return sentences
 

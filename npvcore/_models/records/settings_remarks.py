@@ -119,9 +119,14 @@ def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:
     if model.cluster:
         notes.append(f'Intervals allow for likeness among patients with the same "{model.cluster}".')
     if model.method == "nonparametric":
+        is_panel = cohort.histories.is_panel
         if model.covariates and not set(model.covariates) <= set(model.balance):
-            notes.append("The nonparametric route does not adjust for covariates.")
-        given = as_dict(model.without("arm_effect") if cohort.histories.is_panel else model)
+            notes.append(
+                "The covariates are not used, since only the regression route adjusts for them."
+                if is_panel
+                else "The nonparametric route does not adjust for covariates."
+            )
+        given = as_dict(model.only("transition_covariates", "shared") if is_panel else model)
         if unused := [words for key, words in _OF_REGRESSION.items() if key in given]:
             notes.append(f"Only the regression route uses {listing(unused, 20)}.")
     return notes
@@ -130,12 +135,13 @@ def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:
 def _on_the_start(cohort: Cohort, model: Model, entered: list[str]) -> list[str]:
     """``entered`` are the living states that any tree leads into."""
     notes = []
-    grounds = "from those who did" if model.landmark else "assuming a Markov process"
+    landmark = model.landmark and not cohort.histories.is_panel
+    grounds = "from those who did" if landmark else "assuming a Markov process"
     if len(entered) > 1:
         notes.append(f"The tree mixes the results of starting in each of {listing(entered)}, {grounds}.")
     elif model.start_state is not None:
         notes.append(f'Results are for a patient who starts in "{model.start_state}", {grounds}.')
-    elif model.landmark:
+    elif landmark:
         notes.append(
             "The landmark applies to curves and costs from a chosen state, and not to the main results."
         )

@@ -14,6 +14,7 @@ from npvcore._reporting.exhibits.exhibit import (
     RECORDS,
     RIVALS,
     STATES,
+    TRANSITIONS,
     Need,
     every_arm,
     exhibit,
@@ -198,9 +199,12 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
     style, living = Style(analysis), analysis.diagram.living
     published = ", or that the arm is an external comparator" * bool(analysis.settings.outside_arms)
     by_state = [curves.future_cost(analysis, state, time) for state in living]
+    dash = f"A dash means that nobody was observed in the state then{published}."
+    if analysis.panel:
+        dash = "A dash marks an external comparator." * bool(published)
     layout = (
         "It uses only the patients who were in the state then."
-        if analysis.settings.model.landmark
+        if analysis.settings.model.landmark and not analysis.panel
         else "It assumes that the future depends on the present state alone (Markov)."
     )
     return Table(
@@ -212,12 +216,12 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
                 for arm, name in enumerate(analysis.arms)
             ),
         ],
-        f"From then to the horizon, discounted to then, without costs paid at the start. {layout} A dash "
-        f"means that nobody was observed in the state then{published}.{whose}",
+        f"From then to the horizon, discounted to then, without costs paid at the start. {layout} "
+        f"{dash}{whose}".strip(),
     )
 
 
-@exhibit(RECORDS, _NO_TREE)
+@exhibit(RECORDS, TRANSITIONS, _NO_TREE)
 def classic_table(analysis: Analysis) -> Table:
     if analysis.curves_from is not None:
         return Table("Classic estimators of the mean cost", [Column("Estimator", [])])
@@ -238,7 +242,7 @@ def classic_table(analysis: Analysis) -> Table:
     )
 
 
-@exhibit(RECORDS, _NO_TREE, _WITHIN_DATA)
+@exhibit(RECORDS, TRANSITIONS, _NO_TREE, _WITHIN_DATA)
 def classic_chart(analysis: Analysis) -> Chart:
     style = Style(analysis)
     series = [

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import Diagnostics
+from npvcore._analysis.results.intensities import Intensities
 from npvcore._errors import listing
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit
@@ -17,11 +19,16 @@ from npvcore._words import rounded
 _LEVEL = 0.05
 
 _MOST_RATIOS = 60
+Fitted = Diagnostics | Intensities
 
 
-@exhibit(RECORDS, of=Diagnostics.of)
-def hazard_chart(diagnostics: Diagnostics) -> Chart:
-    hazards = [hazard for hazard in diagnostics.cox.hazards if not np.isnan(hazard.value)]
+def fitted_to(analysis: Analysis) -> Fitted:
+    return Intensities.of(analysis) if analysis.panel else Diagnostics.of(analysis)
+
+
+@exhibit(RECORDS, of=fitted_to)
+def hazard_chart(diagnostics: Fitted) -> Chart:
+    hazards = [hazard for hazard in diagnostics.hazards if not np.isnan(hazard.value)]
     left_out, hazards = len(hazards) > _MOST_RATIOS, hazards[:_MOST_RATIOS]
     own_ratios, series = ratios(hazards), []
     for part, colour in _colours(diagnostics).items():
@@ -37,12 +44,13 @@ def hazard_chart(diagnostics: Diagnostics) -> Chart:
         note += f" These are the first {_MOST_RATIOS}; the table has them all."
     title = "Hazard ratios, with 95% intervals" + (f": {series[0].name}" if len(series) == 1 else "")
     x = Axis("Hazard ratio (log scale)", is_log=True)
-    return Chart(title, x, Axis(), series, labels, [Rule("x", 1)], note=note)
+    return Chart(title, x, Axis(), series, labels, [Rule("x", 1)], note=note + _on_periods(diagnostics))
 
 
-@exhibit(RECORDS, of=Diagnostics.of)
-def hazard_table(diagnostics: Diagnostics) -> Table:
-    hazards = diagnostics.cox.hazards
+@exhibit(RECORDS, of=fitted_to)
+def hazard_table(diagnostics: Fitted) -> Table:
+    hazards = diagnostics.hazards
+    note = "A dash marks a term that cannot be estimated: it is constant, repeats others, or is infinite."
     return Table(
         "Hazard ratios",
         [
@@ -51,9 +59,14 @@ def hazard_table(diagnostics: Diagnostics) -> Table:
             Column("Hazard ratio", ratios(hazards), lambda value: rounded(value, 4)),
             Column("p-value", [hazard.p_value for hazard in hazards], p_value),
         ],
-        "A dash marks a term that cannot be estimated: it is constant, repeats others, or is infinite."
-        * any(np.isnan(hazard.value) for hazard in hazards),
+        (note * any(np.isnan(hazard.value) for hazard in hazards) + _on_periods(diagnostics)).strip(),
     )
+
+
+def _on_periods(fitted: Fitted) -> str:
+    analysis, model = fitted.analysis, fitted.analysis.settings.model
+    differs = analysis.panel and model.periods and model.arm_effect == "baseline" and len(analysis.arms) > 1
+    return " The arm's ratios are those of the first period." * bool(differs)
 
 
 @exhibit(RECORDS, of=Diagnostics.of)
@@ -201,17 +214,17 @@ def ratios(coefficients: Sequence[Coefficient]) -> Estimate:
     return Estimate.normal(ratio, ratio * logs.se, "log")
 
 
-def _colours(diagnostics: Diagnostics) -> dict[str, str]:
+def _colours(diagnostics: Fitted) -> dict[str, str]:
     analysis = diagnostics.analysis
     streams = zip(analysis.stream_names, Style(analysis).streams, strict=True)
     return {stream.label: colour for stream, colour in streams if stream.kind == "transition"}
 
 
-def term_in_words(diagnostics: Diagnostics, term: str) -> str:
+def term_in_words(diagnostics: Fitted, term: str) -> str:
     """An indicator reads "B vs A"."""
     arms = diagnostics.analysis.arms
     names = {f"arm={arm}": f"{arm} vs {arms[0]}" for arm in arms}
-    for name, covariate in diagnostics.events.design.covariates.items():
+    for name, covariate in diagnostics.design.covariates.items():
         if levels := covariate.levels:
             names |= {f"{name}={level}": f"{name}: {level} vs {levels[0]}" for level in levels}
     return (

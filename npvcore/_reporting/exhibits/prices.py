@@ -106,14 +106,15 @@ def from_the_data(analysis: Analysis) -> dict[tuple[str, str], str]:
         rates = values[:, layout.sojourn_cost] / values[:, layout.cost_time] / style.per_year
         lumps = values[:, layout.transition_cost] / values[:, layout.transitions]
     is_measured = np.array([prices.is_measured for prices in analysis.model_prices])
+    how = ", fitted" if analysis.panel else ", recorded"
     for state in np.flatnonzero(diagram.is_living):
         name = diagram.states[state]
         say(
             ("utility", name), analysis.utilities[is_measured[:, state], state], "{:.3f}".format, ", measured"
         )
-        say(("cost", name), rates[:, state], amount, ", recorded")
+        say(("cost", name), rates[:, state], amount, how)
     for arrow, each in zip(diagram.arrows, lumps.T, strict=True):
-        say(("cost", arrow_label(*arrow)), each, amount, ", recorded")
+        say(("cost", arrow_label(*arrow)), each, amount, how)
     return found
 
 

@@ -79,22 +79,21 @@ def at_risk_table(analysis: Analysis, state: str | None = None, start: Start | N
     style, span = Style(analysis), replace(analysis.model.span, horizon=analysis.data_horizon)
     chosen = analysis.settings.output.times if analysis.curves_from is None else None
     times = np.union1d(start.time, span.table_times(chosen, start.time) if start.time < span.horizon else [])
-    counts = np.array(curves.at_risk(analysis, state, times, start))
-    where = f"in {state}" if state in analysis.diagram.living else "in a living state"
+    counts = np.array(curves.at_risk(analysis, None if analysis.panel else state, times, start))
+    title = "Numbers at risk in " + (str(state) if state in analysis.diagram.living else "a living state")
     columns = [
         Column(in_digits(time * style.per_year, 4), counted, count)
         for time, counted in zip(times, counts.T, strict=True)
     ]
     note = "Patients still under observation. Where they are few, the curves are uncertain."
-    if start != analysis.start and not analysis.settings.model.landmark:
+    if analysis.panel:
+        title = "Patients still followed"
+        note = "In any living state, since visits do not show who is in which between them."
+    elif start != analysis.start and not analysis.settings.model.landmark:
         note += " The curves learn from all of them, wherever they were before."
     if analysis.tree:
         note += " These are the arms of the records behind the tree."
-    return Table(
-        f"Numbers at risk {where}",
-        [Column(style.time_unit.capitalize(), analysis.trial.arms), *columns],
-        note,
-    )
+    return Table(title, [Column(style.time_unit.capitalize(), analysis.trial.arms), *columns], note)
 
 
 @exhibit(STATES)
@@ -137,6 +136,9 @@ def _followed(analysis: Analysis, start: Start) -> str:
 def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
     """Curves from a state rest on those who are observed in it then, and on the Markov property."""
     state = analysis.diagram.states[start.state or 0]
+    if analysis.panel:
+        text = "That is past the data, where the last period's intensities are taken to carry on."
+        return [Finding(text)] * (start.time > analysis.records.cohort.follow_up.max())
     if analysis.curves_from is not None and start.time > analysis.curves_from:
         return [
             Finding(
@@ -178,7 +180,7 @@ def _with_dashes(note: str, estimates: list[Estimate]) -> str:
 def _ends(analysis: Analysis) -> list[Rule]:
     style = Style(analysis)
     return (
-        style.end_of_data or [Rule("x", analysis.horizon * style.per_year, "Horizon")] * analysis.has_records
+        style.end_of_data or [Rule("x", analysis.horizon * style.per_year, "Horizon")] * analysis.is_observed
     )
 
 
