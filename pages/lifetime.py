@@ -17,9 +17,10 @@ workspace, analysis = shell.open_results_page(
 
 if analysis.lifetime is None or analysis.curves_from is None:
     shell.warnings(workspace, analysis)
+    how = "curves are fitted to each transition, and" if not analysis.panel else "the fitted intensities"
     st.markdown(
         f"The results stop at {duration(analysis.horizon)}, and rest on the data alone. To count costs and "
-        "health for life, curves are fitted to each transition, and carry on from where the data end."
+        f"health for life, {how} carry on from where the data end."
     )
     last = None if analysis.lifetime else workspace.shelf.last_on.get("extrapolation")
     span = duration(last.valuation.horizon) if last and last.valuation.horizon else "a lifetime"
@@ -29,7 +30,7 @@ if analysis.lifetime is None or analysis.curves_from is None:
             LifetimeForm(workspace, analysis).stop()
     if last:
         st.caption(
-            "Your curves, life table and assumptions are set aside until you extrapolate "
+            "Your life table and other lifetime settings are set aside until you extrapolate "
             "again. A project saved meanwhile does not hold them."
         )
     if workspace.settings.population.utility_by_age or "ageing" in workspace.shelf.last_on:
@@ -39,16 +40,17 @@ if analysis.lifetime is None or analysis.curves_from is None:
 
 form = LifetimeForm(workspace, analysis)
 with trust.headline(workspace, analysis):
-    tab = controls.tabs(
-        "lifetime tab", ["What hangs on it", "Curves", "General population", "Assumptions", "Back-test"]
-    )
+    tabs = ["What hangs on it", "Curves", "General population", "Assumptions", "Back-test"]
+    hidden = ("Curves", "Back-test") if analysis.panel else ()
+    tab = controls.tabs("lifetime tab", [name for name in tabs if name not in hidden])
     if tab == "What hangs on it":
         with st.container(horizontal=True, vertical_alignment="bottom"):
             st.markdown(f"**{show.plain(lifetime.share_sentence(analysis))}**", width="stretch")
             form.recommend()
-            form.family_for_all()
+            if not analysis.panel:
+                form.family_for_all()
         show.exhibits(analysis, lifetime.survival_chart, lifetime.choices_chart, height=400)
-        form.on_averages()
+        form.cautions()
         show.exhibits(analysis, lifetime.families_table, lifetime.survival_table, lifetime.choices_table)
     elif tab == "Curves" and analysis.lifetime.arrows:
         with st.container(horizontal=True, vertical_alignment="bottom"):

@@ -42,7 +42,7 @@ class Endpoints(Section):
 
 
 class Extrapolation(Section):
-    start: Years | None = named("time at which the curves take over", None)
+    start: Years | None = named("time at which extrapolation begins", None)
     structure: Literal["transitions", "partitioned"] = named("structure of the curves", "transitions")
     endpoints: Endpoints = named("families of the endpoints", Endpoints())
     drift: Annotated[Number, Field(ge=0, le=3)] = named("drift of the risks past the data", 0.0)

@@ -66,7 +66,7 @@ def test_the_boxes_of_the_settings_take_months():
     app = started(workspace)
     for page, boxes in {
         "lifetime": {
-            "The curves take over at (years)": "24 months",
+            "Extrapolation begins at (years)": "24 months",
             "Observed costs may change at (years)": "6 months; 1 year",
             "From (years)": "60 months",
             "Gone by (years)": "96 months",

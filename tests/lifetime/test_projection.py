@@ -442,7 +442,7 @@ def test_scenarios_change_the_curves_the_waning_and_the_cure():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"extrapolation": {"start": 50}}, "take over earlier"),
+        ({"extrapolation": {"start": 50}}, "begin earlier"),
         ({"extrapolation": {"reset": ["Dead"]}}, "Choose a living state"),
         ({"extrapolation": {"reset": ["ill"]}}, 'Did you mean "Ill"'),
         ({"extrapolation": {"waning": [9, 3]}}, "no earlier than it begins"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.result import CheckResult, other_best, outcomes_of, outcomes_with
-from npvcore._analysis.results.alternatives import by_assumption, by_family, survival
+from npvcore._analysis.results.alternatives import Alternative, by_assumption, by_family, survival
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, Remedy, listing
@@ -37,6 +37,10 @@ def check(analysis: Analysis) -> CheckResult:
         return CheckResult("doubt", f"{deciding} {outliving}".strip(), remedy, mended)
     if outliving:
         return CheckResult("doubt", outliving, remedy, mended)
+    if analysis.panel:
+        each = {one.label: outcomes_of(one.analysis, analysis) for one in _designs(analysis) if one.analysis}
+    if not each and analysis.panel:
+        return CheckResult("doubt", "The visits are too few to tell whether the risks change with time.")
     if not each:
         return CheckResult("doubt", "There are too few events to fit any curve past the data.")
     values = np.array([appraisal.joint.values, *each.values()])[:, :, int(not appraisal.is_of_costs)]
@@ -45,7 +49,7 @@ def check(analysis: Analysis) -> CheckResult:
         b, a = appraisal.headline_pair
         subject = "The incremental cost is" if appraisal.is_of_costs else "The gain is"
         effects = values[:, b] - values[:, a]
-    if len(each) == 1:
+    if len(each) == 1 and not analysis.panel:
         text = f"One kind of curve fits the data well, so there is none to compare it with. {_UNSEEN}"
         return CheckResult("ok", text)
     agree = "All curves that fit the data well lead to the same decision. "
@@ -53,11 +57,18 @@ def check(analysis: Analysis) -> CheckResult:
     if appraisal.is_of_costs:
         ends = " to ".join(money(end(effects), analysis.settings.valuation.currency) for end in (min, max))
     span = f"{subject} from {ends}, by the curve."
+    if analysis.panel:
+        agree = "The decision stands. "
+        span = f"{subject} from {ends}, as it is or with: {'; '.join(map(lowered, each))}."
     return CheckResult("ok", f"{agree * bool(appraisal.rivals and analysis.has_costs)}{span} {_UNSEEN}")
 
 
+def _designs(analysis: Analysis) -> list[Alternative]:
+    return [other for other in by_assumption(analysis) if other.choice not in ("Waning", "Cure")]
+
+
 def _deciding(analysis: Analysis, by_curve: Mapping[str, Floats]) -> str:
-    """The curves, or else the structure or clock, under which another arm is the best value; or nothing."""
+    """The curves, or else another design, under which another arm is the best value; or nothing."""
     merit = Appraisal.of(analysis).merit
     others = {name: best for name, values in by_curve.items() if (best := other_best(analysis, values))}
     if others:
@@ -68,11 +79,9 @@ def _deciding(analysis: Analysis, by_curve: Mapping[str, Floats]) -> str:
             f"{len(by_curve)} that fit the data well ({listing(names, 9)}). The data cannot settle that. Ask "
             "which long-term survival is plausible."
         )
-    for other in by_assumption(analysis):
+    for other in _designs(analysis):
         assert other.analysis is not None
-        if other.choice in ("Structure", "Clock") and (
-            winner := other_best(analysis, outcomes_of(other.analysis, analysis))
-        ):
+        if winner := other_best(analysis, outcomes_of(other.analysis, analysis)):
             return (
                 f"The decision rests on how the model is built: {winner} is {merit} if "
                 f"{other.condition}. The data cannot settle that. Ask which is the more plausible."

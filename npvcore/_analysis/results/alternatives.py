@@ -18,14 +18,15 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.projection.partition import Partition
 from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.section import FAMILIES, FamilyName
-from npvcore._words import capitalised, duration, family_label, in_a_row
+from npvcore._words import capitalised, duration, family_label, in_a_row, in_digits
 
-Choice = Literal["Curve", "Structure", "Clock", "Waning", "Cure"]
+Choice = Literal["Curve", "Structure", "Clock", "Periods", "Life table", "Waning", "Cure"]
 _PLAINLY = {
     "Curve": "Other survival curves",
     "Structure": "Another design of the model",
     "Clock": "Another design of the model",
 }
+_SECTIONS = {"Periods": "model", "Life table": "population"}
 _YEARS = 5
 """That an effect takes to wane, and before which nobody counts as cured, unless the analyst says."""
 
@@ -55,6 +56,8 @@ def by_family(analysis: Analysis, must_fit_well: bool = False) -> list[Alternati
     they are.
     """
     lifetime = _lifetime(analysis)
+    if lifetime.is_of_visits:
+        return []
     fitted = [
         transition for transition, each in zip(lifetime.arrows, lifetime.chosen, strict=True) if any(each)
     ]
@@ -69,7 +72,7 @@ def by_family(analysis: Analysis, must_fit_well: bool = False) -> list[Alternati
             return Alternative("Curve", capitalised(label), None, name)
         if kept:
             label += f" for {in_a_row([transition.label for transition in transitions])}"
-        found = _attempt(analysis, {"family": name, **_keeping(lifetime, kept)})
+        found = _attempt(analysis, "Curve", {"family": name, **_keeping(lifetime, kept)})
         condition = f"survival follows another curve that fits the data well ({label})"
         return Alternative("Curve", capitalised(label), found, name, condition, poor == kept)
 
@@ -109,11 +112,11 @@ def _keeping(lifetime: Lifetime, transitions: Sequence[ArrowCurves]) -> dict[str
 
 
 def by_assumption(analysis: Analysis) -> list[Alternative]:
-    """The other structure and clock, and waning and cure the other way, where each can be estimated."""
+    """Other forms of the model, and waning and cure the other way, where each can be estimated."""
 
     def compute() -> list[Alternative]:
         every = (
-            Alternative(choice, label, _attempt(analysis, keys), condition=condition)
+            Alternative(choice, label, _attempt(analysis, choice, keys), condition=condition)
             for choice, label, condition, keys in _others(analysis)
         )
         return [found for found in every if found.analysis]
@@ -138,13 +141,15 @@ def _others(analysis: Analysis) -> Iterator[tuple[Choice, str, str, dict[str, An
     lifetime, diagram = _lifetime(analysis), analysis.diagram
     settings = lifetime.settings
     entered = [diagram.states[state] for state in np.intersect1d(diagram.sources, diagram.targets)]
-    if lifetime.partition:
+    if lifetime.is_of_visits:
+        yield from _of_visits(analysis, lifetime)
+    elif lifetime.partition:
         condition = "each transition between states has its own curve"
         yield "Structure", "A curve for each transition", condition, {"structure": "transitions"}
     elif Partition.of(diagram):
         condition = "survival is projected apart from progression"
         yield "Structure", "Partitioned survival", condition, {"structure": "partitioned"}
-    if entered and not lifetime.partition:
+    if entered and not (lifetime.partition or lifetime.is_of_visits):
         reset = [] if set(entered) & set(settings.reset) else entered
         label = f"Clock restarts in {listing(reset, 2)}" if reset else "On the study's clock"
         since = f"in {listing(reset, 2)}" if reset else "since the start"
@@ -168,6 +173,19 @@ def _others(analysis: Analysis) -> Iterator[tuple[Choice, str, str, dict[str, An
         cure, after = {"state": first[0], "after": usual_cure(lifetime)}, duration(usual_cure(lifetime))
         condition = f"those still in {first[0]} at {after} are cured"
         yield "Cure", f"Cured after {after} in {first[0]}", condition, {"cure": cure}
+
+
+def _of_visits(analysis: Analysis, lifetime: Lifetime) -> Iterator[tuple[Choice, str, str, dict[str, Any]]]:
+    """Its last period is cut in half, and the floor is doubled."""
+    periods = analysis.settings.model.periods
+    last = max(periods, default=float(lifetime.cohort.histories.patients.first_seen.min()))
+    if last < (cut := float(f"{(last + lifetime.usual_start) / 2:.2g}")):
+        condition = f"the risks seen after {duration(cut)} are those that last"
+        yield "Periods", f"Risks change at {duration(cut)}", condition, {"periods": [*periods, cut]}
+    if lifetime.expected:
+        ratio = 2 * lifetime.population.mortality_ratio
+        label = f"{in_digits(ratio)} times the population's death rates"
+        yield "Life table", label, f"patients have at least {label}", {"mortality_ratio": ratio}
 
 
 def outcomes(analysis: Analysis, horizon: float | None = None) -> Floats:
@@ -210,12 +228,15 @@ def _lifetime(analysis: Analysis) -> Lifetime:
     return analysis.lifetime
 
 
-def _attempt(analysis: Analysis, keys: dict[str, Any]) -> Analysis | None:
-    """The analysis with those keys of the extrapolation, unless it is refused."""
+def _attempt(analysis: Analysis, choice: Choice, keys: dict[str, Any]) -> Analysis | None:
+    """The analysis with those keys of the choice's section, unless it is refused."""
     bare = analysis.settings.without("scenarios")
     try:
-        other = analysis.varied(changed(bare, extrapolation=keys))
+        other = analysis.varied(changed(bare, **{_SECTIONS.get(choice, "extrapolation"): keys}))
         outcomes(other)  # A curve is fitted, or refused, when a result first needs it.
     except InputError:
         return None
+    if other.panel and analysis.panel:  # A period too short to show a transition would end it for life.
+        was, now = (one.fit.is_vanishing[:, -1] for one in (analysis.panel, other.panel))
+        return None if (now & ~was).any() else other
     return other

@@ -21,6 +21,11 @@ class BackTest:
     def of(cls, analysis: Analysis, cut: float | None = None) -> "BackTest":
         """With the analysis's own families and assumptions; under "auto", the choice is made again."""
         analysis = analysis.trial
+        if analysis.panel:
+            raise InputError(
+                "States that are seen only at visits have no back-test, since what followed a cut is known "
+                "only through the same model. See the check of observed against expected shares."
+            )
         cohort, end = analysis.records.cohort.as_read, last_time(analysis)
         cut = usual_cut(analysis) if cut is None else cut
         if not 0 < cut < end:

@@ -19,7 +19,7 @@ _PLACES = {
     "valuation": ("Go to the prices", "prices", {}),
     "parameters": ("Go to the parameters", "parameters", {}),
     "model": ("Go to the models", "models", {}),
-    "extrapolation": ("Go to the curves", "lifetime", {"lifetime tab": "Curves"}),
+    "extrapolation": ("Go to the extrapolation", "lifetime", {"lifetime tab": "Curves"}),
     "population": ("Go to the life table", "lifetime", {"lifetime tab": "General population"}),
     "diagram": ("Go to the diagram", "diagram", {}),
     "tree": ("Go to the tree", "tree", {}),

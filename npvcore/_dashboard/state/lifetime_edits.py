@@ -39,14 +39,14 @@ def set_horizon(workspace: Workspace, years: float | None) -> None:
     if is_untimed and analysis.curves_from is not None and analysis.horizon <= reach:
         workspace.change(valuation={"horizon": years}, extrapolation={"start": analysis.curves_from})
         workspace.notice = (
-            f"The curves were in use within the data, from {duration(analysis.curves_from, 3)}. That time is "
-            "now set on the Lifetime page, so that they stay in use at any horizon."
+            f"Extrapolation began within the data, at {duration(analysis.curves_from, 3)}. That time is now "
+            "set on the Lifetime page, so that it holds at any horizon."
         )
     elif is_untimed and is_seen:
         stop_extrapolating(workspace, years)
         workspace.notice = (
-            "The data reach that horizon, so the curves are set aside until you choose a longer one. "
-            "A project saved meanwhile does not hold them."
+            "The data reach that horizon, so the lifetime settings are set aside until you choose a longer "
+            "one. A project saved meanwhile does not hold them."
         )
     elif years is None or (not is_seen and "extrapolation" in workspace.shelf.last_on):
         extrapolate(workspace, {HORIZON: years})

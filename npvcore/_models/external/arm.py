@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from npvcore._arrays import Floats, divide, running_total
-from npvcore._errors import Finding
+from npvcore._errors import Finding, InputError
 from npvcore._models.external.borrowing import Borrowed, Difference
 from npvcore._models.external.ratios import arrows_of, correlation_in_trial, has_formulas
 from npvcore._models.external.steps import NOBODY, Course
@@ -60,6 +60,12 @@ class External:
             return 0.0
         if self.arm.correlation is not None:
             return self.arm.correlation
+        if self._cohort.histories.is_panel:
+            raise InputError(
+                f"The two ratios of {self.arm.name} need the correlation of their errors, which visits "
+                "cannot give, since progression has no exact time. Type one; 0 is independence.",
+                setting="outside_arms",
+            )
         return correlation_in_trial(Observed(self._cohort, Model()), self._partition)
 
     @cached_property

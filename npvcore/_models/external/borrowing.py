@@ -11,6 +11,7 @@ from npvcore._core.flows import PaymentWindow
 from npvcore._data.histories.repricing import amounts_by_stream
 from npvcore._models.external.steps import Course, Steps
 from npvcore._models.from_records.model import RecordsModel
+from npvcore._models.panel.route import panel_route
 from npvcore._models.projection.grid import due_by_step
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import step_values
@@ -143,9 +144,15 @@ class Borrowed:
 
     @cached_property
     def _rates_by_category(self) -> Floats:
-        cohort = self._trial.records.cohort
+        cohort, free = self._trial.records.cohort, list(self._layout.free)
+        if panel := self._trial.records.panel:
+            none = np.zeros((len(cohort.diagram.states), len(self._layout.category_cost)))
+            fits = (panel.costs, panel_route(cohort.as_read, panel.model, None, 1.0).costs if free else None)
+            paid, used = (fit.values[self._arm, :, 1:] if fit else none for fit in fits)
+            each, is_living = np.hstack([paid, used[:, free]]), cohort.diagram.is_living[:, None]
+            return np.vstack([each * is_living, (each * ~is_living)[cohort.diagram.targets]])
         histories = cohort.of_arms[self._arm]
-        counts = amounts_by_stream(cohort.as_read.histories)[self._arm, 1:][:, list(self._layout.free)]
+        counts = amounts_by_stream(cohort.as_read.histories)[self._arm, 1:][:, free]
         amounts = np.hstack([amounts_by_stream(histories)[self._arm, 1:], counts])
         stays, diagram = histories.stays, histories.diagram
         years = sum_by(

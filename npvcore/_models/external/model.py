@@ -144,10 +144,10 @@ class WithExternalComparators:
             text = f"The errors of the two ratios of {arm.name} have a correlation of"
             if has_formulas(arm):
                 used = round(self._formulas.correlations(ratios)[0, 1], 1) + 0.0
-                yield (
-                    f"{text} about {used:.1f}, which comes from their parameters alone. The endpoints have "
-                    f"{external.correlation:.2f} in the trial."
-                )
+                text += f" about {used:.1f}, which comes from their parameters alone."
+                if not self.records.panel:
+                    text += f" The endpoints have {external.correlation:.2f} in the trial."
+                yield text
             elif arm.correlation is None:
                 yield f"{text} {external.correlation:.2f}, as the endpoints have in the trial."
             else:

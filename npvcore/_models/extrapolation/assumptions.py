@@ -8,6 +8,11 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.unforeseen import LESSER
 from npvcore._words import duration, in_a_row, in_digits
 
+MERE_FLOOR = (
+    "The risk of death in a state does not rise with age until the general population's passes it, which can "
+    "overstate long survival."
+)
+
 
 def assumptions(lifetime: Lifetime) -> dict[str, str]:
     """A sentence or a few for each choice that is in force, by its heading."""
@@ -29,6 +34,11 @@ def assumptions(lifetime: Lifetime) -> dict[str, str]:
             else "is used from time 0."
         )
     )
+    if lifetime.is_of_visits:
+        items = {
+            "Intensities": "The last period's intensities, and any costs fitted to the bills, carry on "
+            f"unchanged. Results count as extrapolated from {duration(lifetime.start, 3)}."
+        }
     if any(
         lifetime.asked_for(transition, arm) == "auto"
         for transition in lifetime.arrows
@@ -55,7 +65,9 @@ def assumptions(lifetime: Lifetime) -> dict[str, str]:
         items["Turning"] = (
             "In the intervals, the slope of the log hazards on log time changes at "
             f"{duration(lifetime.data_end, 3)}, with a standard deviation of {whole} in all arms together "
-            f"and {lesser} in each alone; up to twice that for a hazard that is still rising or falling."
+            f"and {lesser} in each alone"
+            + "; up to twice that for a hazard that is still rising or falling" * (not lifetime.is_of_visits)
+            + "."
         )
         if lifetime.expected:
             items["Turning"] += f" The log of the life table's hazard has one of {lesser}."
@@ -77,13 +89,13 @@ def assumptions(lifetime: Lifetime) -> dict[str, str]:
             * (settings.waning[0] < lifetime.start)
         )
     elif len(arms) > 1:
-        items["Waning"] = "The effect of treatment does not wane: each arm keeps its own curves."
+        items["Waning"] = f"The effect of treatment does not wane: each arm keeps its own {lifetime.fitted}."
     if settings.cure:
         items["Cure"] = (
             f"From {duration(lifetime.in_force(settings.cure.after))} on, every fitted hazard of "
             f"{settings.cure.state} is 0."
         )
-    items["Mortality"] = "No life table limits the curves."
+    items["Mortality"] = f"No life table limits the {lifetime.fitted}."
     if general:
         people = f"aged {general.mean_age:.1f} on average and {general.share_female:.0%} female"
         if general.table:
@@ -107,6 +119,7 @@ def assumptions(lifetime: Lifetime) -> dict[str, str]:
                     f" Transitions to {in_a_row(list(compress(diagram.states, lifetime.is_death)))} "
                     "count as deaths."
                 )
+            items["Mortality"] += f" {MERE_FLOOR}" * lifetime.is_of_visits
         if population.utility_by_age:
             norms = "the analyst's norms" if population.utility_norms else "Ara and Brazier (2010)"
             items["Utility"] = f"From time 0, utilities fall with age by {norms}, for a cohort {people}."

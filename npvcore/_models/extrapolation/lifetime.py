@@ -75,6 +75,8 @@ class Lifetime:
         self.population = settings.population
         self.is_of_visits = cohort.histories.is_panel
         """Then the last period's intensities carry on, and there is no curve."""
+        self.fitted = "intensities" if self.is_of_visits else "curves"
+        """The word for what carries the results on."""
         self.settings: Extrapolation = settings.extrapolation
         self.general, self.expected, diagram = general, general.expected if general else None, cohort.diagram
         weights = cohort.weighting(self.model).weights
@@ -334,10 +336,10 @@ class Lifetime:
         max_horizon = float(self.cohort.max_horizon.min())
         if start > max_horizon + tolerance(start):
             text = (
-                f"The curves are to take over at {duration(start)}, but the data support only "
-                f"{duration(max_horizon)}. Let them take over earlier."
+                f"Extrapolation is to begin at {duration(start)}, but the data support only "
+                f"{duration(max_horizon)}. Let it begin earlier."
             )
-            label = f"Take over at {duration(self.usual_start, 3)}"
+            label = f"Begin at {duration(self.usual_start, 3)}"
             remedy = Remedy.setting(label, "extrapolation.start", None)
             raise refusal(Finding(text, (remedy,), "extrapolation.start"))
         return start

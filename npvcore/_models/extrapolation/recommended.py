@@ -51,7 +51,7 @@ class Recommendation:
         found, cohort = cls(settings, given), cohort.counted(settings.model)
         if not cohort.histories.is_panel:
             found._choose_curves(cohort)
-        found._choose_widths()
+        found._choose_widths(cohort.histories.is_panel)
         if cohort.diagram.final:
             found._choose_table()
         if found.settings.population.life_table:
@@ -83,13 +83,13 @@ class Recommendation:
                 "for a transition where the data reject a shared one.",
             )
 
-    def _choose_widths(self) -> None:
+    def _choose_widths(self, is_level: bool) -> None:
         self._choose(
             "extrapolation.drift",
             DRIFT,
             "Intervals that widen with time",
-            "Risks can change in ways that no curve foresees. The intervals allow for that, and no estimate "
-            "transitions.",
+            "Risks can change in ways that no model foresees. The intervals allow for that, and no estimate "
+            "moves.",
         )
         if self.settings.extrapolation and not self.settings.extrapolation.drift:
             return  # Whoever turns the drift off takes the curves as right.
@@ -98,7 +98,8 @@ class Recommendation:
             TURNING,
             "Trends that may turn",
             "Early follow-up can mislead about where a risk is heading. The intervals grow with how many "
-            "times the follow-up the horizon is, and faster where a risk is still rising or falling.",
+            "times the follow-up the horizon is"
+            + ("." if is_level else ", and faster where a risk is still rising or falling."),
         )
 
     def _choose_table(self) -> None:
@@ -137,7 +138,10 @@ class Recommendation:
             raise refusal(Finding(text, setting=f"population.{lacking[0]}", in_keys=advice))
 
     def _choose_mortality(self, cohort: Cohort, life_tables: LifeTables) -> None:
-        if not cohort.histories.is_panel:
+        if cohort.histories.is_panel:
+            reason = "The fitted intensities hold all deaths, so adding the table's would count some twice."
+            self._choose("population.mortality", "floor", "The life table is a floor", reason)
+        else:
             reason = (
                 "The curves then describe the disease alone, and the life table all else that people die of."
             )

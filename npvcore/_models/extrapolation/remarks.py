@@ -11,6 +11,7 @@ from npvcore._core.states import names_death
 from npvcore._errors import Finding, Remedy, counted, listing
 from npvcore._estimation.parametric.fitting import BELOW_ZERO
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
+from npvcore._models.extrapolation.assumptions import MERE_FLOOR
 from npvcore._models.extrapolation.endpoints import BY_TRANSITIONS, NO_LATER_START
 from npvcore._models.extrapolation.lifetime import BEST_SOUND, Lifetime
 from npvcore._models.extrapolation.matching import with_built_in_table
@@ -64,10 +65,12 @@ def lifetime_notes(
 ) -> Iterator[str]:
     settings, start = lifetime.settings, duration(lifetime.start, 3)
     if route is None:
-        yield f"Nothing is extrapolated, since the curves take over only at {start}."
+        yield f"Nothing is extrapolated, since that is to begin only at {start}."
         return
-    if not isinstance(route, LifetimeRoute):
-        yield f"Results are extrapolated from {start} on, where the fitted intensities carry on."
+    if lifetime.is_of_visits:
+        yield f"Results are extrapolated from {start} on, where the last fitted intensities carry on."
+        if lifetime.expected and horizon > lifetime.start + _LONG:
+            yield MERE_FLOOR
     elif lifetime.start:
         yield f"Results rest on the data up to {start}, and on fitted curves from then on."
     else:
@@ -84,7 +87,7 @@ def lifetime_notes(
         towards = lifetime.cohort.arms[lifetime.reference]
         yield f"As the effect wanes, every arm comes to have the hazards of {towards}."
         if settings.waning[0] < lifetime.start:
-            yield f"The effect wanes only once the curves take over, at {start}."
+            yield f"The effect wanes only once extrapolation begins, at {start}."
     if isinstance(route, LifetimeRoute) and route.mean_costs.are_any:
         effects = route.mean_costs.levels.effects
         adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
@@ -143,9 +146,9 @@ def lifetime_warnings(lifetime: Lifetime, route: Projected, horizon: float) -> I
     if settings.waning and lifetime.reference is not None and settings.waning[1] < lifetime.start:
         yield Finding(
             f"The effect is set to be gone by {duration(settings.waning[1])}, but the data stand as they are "
-            f"until {duration(lifetime.start, 3)}, so it ends only then. Let the curves take over sooner, if "
+            f"until {duration(lifetime.start, 3)}, so it ends only then. Let extrapolation begin sooner, if "
             "that was meant.",
-            (Remedy.setting("Take over when it starts to wane", "extrapolation.start", settings.waning[0]),),
+            (Remedy.setting("Begin when it starts to wane", "extrapolation.start", settings.waning[0]),),
         )
     yield from _on_widening(lifetime, route, horizon)
     yield from _on_crossing(lifetime, route, horizon)
@@ -187,7 +190,7 @@ def _on_widening(lifetime: Lifetime, route: Projected, horizon: float) -> Iterat
         if gain > max(lasting, 0) + _NOTICEABLE * years[reference]:
             yield Finding(
                 f"Waning raises the gain of {arms[trace.arm]} from {rounded(lasting, 2)} to "
-                f"{rounded(gain, 2)} undiscounted years, since past the data the curves of "
+                f"{rounded(gain, 2)} undiscounted years, since past the data the {lifetime.fitted} of "
                 f"{arms[reference]} are the better ones. So it is no cautious assumption here.",
                 (Remedy.setting("Remove the waning", "extrapolation.waning", None),),
             )
@@ -354,7 +357,8 @@ def _without_life_table(lifetime: Lifetime, route: Route, horizon: float) -> Ite
     if horizon > far and alive[:, 0].max() > 0.01:
         arm = int(alive[:, 1].argmax())
         whom = lifetime.where((arm,)) or " of patients"
-        text = f"The curves run {duration(horizon - lifetime.start, 2)} past the data with no life table"
+        years = duration(horizon - lifetime.start, 2)
+        text = f"The {lifetime.fitted} run {years} past the data with no life table"
         if alive[arm, 1] > 0.01:
             text += f", and {alive[arm, 1]:.0%}{whom} are alive at {duration(horizon)}"
         text += ". They know nothing of old age."

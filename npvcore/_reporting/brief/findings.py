@@ -11,7 +11,7 @@ from npvcore._analysis.results.budget import Impact
 from npvcore._arrays import Floats
 from npvcore._core.states import names_death
 from npvcore._models.span import usual_times
-from npvcore._reporting.brief.point import Point, with_range
+from npvcore._reporting.brief.point import Point, carried_by, with_range
 from npvcore._reporting.chart import Rule
 from npvcore._reporting.exhibits import budget as budgets
 from npvcore._reporting.exhibits import lifetime, probabilities
@@ -171,7 +171,7 @@ def past_the_data(analysis: Analysis) -> Point | None:
     if analysis.curves_from is None:
         return None
     chart = lifetime.choices_chart(analysis)
-    words = ["After follow-up, the results rest on fitted curves, which the data cannot confirm."]
+    words = [f"After follow-up, the results rest on {carried_by(analysis)}, which the data cannot confirm."]
     if chart.series:
         low, high = (
             rounded(float(end(line.x)), 3) for end, line in zip((min, max), chart.series, strict=True)

@@ -6,7 +6,7 @@ from npvcore._analysis.verdict.wording import Wording
 from npvcore._errors import counted
 from npvcore._parameters.extents import changes_with_time
 from npvcore._parameters.parameter import Parameter
-from npvcore._reporting.brief.point import Point
+from npvcore._reporting.brief.point import Point, carried_by
 from npvcore._reporting.methods import following_drawn
 from npvcore._words import duration, in_a_row, in_digits, lowered, sentences, spelled
 
@@ -96,7 +96,7 @@ def assumed(analysis: Analysis) -> list[str]:
         ends = analysis.span.has_horizon and not analysis.span.is_for_life
         items += [f"Nothing after {duration(analysis.horizon)}{whose} counts."] * ends
     else:
-        items.append("The fitted curves hold long after the data end.")
+        items.append(f"The {carried_by(analysis)} hold long after the data end.")
     return items + _on_exact_prices(analysis)
 
 

@@ -17,6 +17,7 @@ from npvcore._formulas.formula import formula_of
 from npvcore._models.tree.model import behind
 from npvcore._parameters.extents import Extents
 from npvcore._parameters.valuation import items_of
+from npvcore._reporting.brief.point import carried_by
 from npvcore._reporting.exhibits import valuing
 from npvcore._reporting.exhibits.prices import as_discounted, item_amount, when_due
 from npvcore._reporting.table import Column, Table
@@ -202,7 +203,8 @@ def _past_the_data(analysis: Analysis) -> Iterator[str]:
     if analysis.curves_from is None or analysis.lifetime is None:
         return
     settings, in_force = analysis.lifetime.settings, analysis.lifetime.in_force
-    yield "Fitted curves carry on." if analysis.curves_from else "Fitted curves are used from the start."
+    when = "carry on" if analysis.curves_from or analysis.panel else "are used from the start"
+    yield f"{carried_by(analysis).capitalize()} {when}."
     if len(analysis.arms) > 1:
         is_waning = settings.waning and settings.waning[0] < analysis.horizon
         fate = (
@@ -221,10 +223,12 @@ def _past_the_data(analysis: Analysis) -> Iterator[str]:
         times = f"{in_digits(ratio)} times " * (ratio != 1)
         yield (
             f"Death rates are tied to {times}those of the general "
-            f"population{f' ({country})' * bool(country)}."
+            f"population{f' ({country})' * bool(country)}"
+            + ", but only as a floor, which can overstate survival" * bool(analysis.panel)
+            + "."
         )
     else:
-        yield "The curves do not allow for old age."
+        yield f"The {carried_by(analysis)} do not allow for old age."
 
 
 def _some(items: list[str], most: int = _MOST_LISTED) -> str:

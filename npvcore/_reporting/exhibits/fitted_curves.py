@@ -15,7 +15,7 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.one_transition import OneTransition, Shown
 from npvcore._models.extrapolation.parameters import Reported
 from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
-from npvcore._reporting.exhibits.exhibit import CURVES, RECORDS, Choices, exhibit, trial
+from npvcore._reporting.exhibits.exhibit import CURVES, RECORDS, TRANSITIONS, Choices, exhibit, trial
 from npvcore._reporting.exhibits.lifetime import GENERAL, general_survival
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
@@ -85,7 +85,7 @@ def transition_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool
     ]
 
 
-@exhibit(RECORDS, CURVES, of=trial)
+@exhibit(RECORDS, CURVES, TRANSITIONS, of=trial)
 def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
     """Of one transition, or of all."""
     lifetime, rows = _lifetime(analysis), list[tuple[str, str, float, float, str]]()
@@ -168,7 +168,7 @@ def _form(analysis: Analysis, transition: ArrowCurves, curve: Curve) -> str:
     return form + "; added to the general population's hazard" * transition.is_excess
 
 
-@exhibit(RECORDS, CURVES, of=trial)
+@exhibit(RECORDS, CURVES, TRANSITIONS, of=trial)
 def parameters_table(analysis: Analysis) -> Table:
     lifetime, labels, values, covariances = _lifetime(analysis), [], [], []
     for transition, curve, weight in _chosen(lifetime):
@@ -215,7 +215,7 @@ def handover_table(analysis: Analysis) -> Table:
     columns = [
         Column(arm, of_arm[0], "{:.4%}".format) for arm, of_arm in zip(analysis.arms, shares, strict=True)
     ]
-    title = f"Where the patients are when the curves take over, at {duration(lifetime.start)}"
+    title = f"Where the patients are when extrapolation begins, at {duration(lifetime.start)}"
     return Table(title, [Column("State", analysis.diagram.states), *columns])
 
 
@@ -249,7 +249,7 @@ def _periods(lifetime: Lifetime) -> list[str]:
     ]
 
 
-@exhibit(RECORDS, CURVES, of=trial)
+@exhibit(RECORDS, CURVES, TRANSITIONS, of=trial)
 def carried_table(analysis: Analysis) -> Table:
     carried = analysis.records.carried_costs
     assert carried is not None

@@ -68,11 +68,11 @@ def survival_chart(analysis: Analysis) -> Chart:
         if any(average and len(average.weights) > 1 for average in map(lifetime.average, lifetime.arrows)):
             allowed.append("the choice of curve")
         if lifetime.settings.drift or lifetime.settings.turning:
-            allowed.append("risks that change in ways that no curve foresees")
+            allowed.append("risks that change in ways that no model foresees")
         note += (
             f" Past the data, they allow for {' and for '.join(allowed)}."
             if allowed
-            else " Past the data, they hold only if the chosen curves are right."
+            else f" Past the data, they hold only if the fitted {lifetime.fitted} are right."
         )
     return Chart("Survival", style.time_axis(), _ALIVE, series, rules=style.end_of_data, note=note)
 
@@ -118,7 +118,7 @@ def choices_table(analysis: Analysis) -> Table:
         for name in ("extrapolation", "population")
         for key in type(getattr(settings, name)).model_fields
     ]
-    if settings.extrapolation and settings.extrapolation.family == "average":
+    if settings.extrapolation and (settings.extrapolation.family == "average" or analysis.panel):
         with suppress(InputError):  # A table that needs no sex may have none.
             choices = analysis.records.recommended(settings, every_key).choices
     columns = [
@@ -133,7 +133,7 @@ def choices_table(analysis: Analysis) -> Table:
 def families_table(analysis: Analysis) -> Table:
     appraisal, style, every = Appraisal.of(analysis), Style(analysis), _every(analysis)
     values = np.array([_cost_and_effect(appraisal, other) for other in every.values()])
-    columns = [Column("Curves", list(every))]
+    columns = [Column(_heading(analysis), list(every))]
     notes = []
     if appraisal.rivals:
         joints, extra = [Joint(pairs) for pairs in values], _difference(appraisal, values)
@@ -195,7 +195,7 @@ def survival_table(analysis: Analysis) -> Table:
         for at, time in enumerate(times)
     ]
     title = "Survival under other choices"
-    return Table(title, [Column("Curves", names), *columns], note)
+    return Table(title, [Column(_heading(analysis), names), *columns], note)
 
 
 def back_test_chart(test: BackTest) -> Chart:
@@ -246,6 +246,10 @@ def general_survival(analysis: Analysis, times: Floats) -> dict[str, Floats]:
     names = [_LIKE + arm for arm in analysis.trial.arms] if general.is_by_arm else [GENERAL]
     pairs = zip(names, general.of_arms, strict=False)
     return {name: people.expected.survival(times) for name, people in pairs if people.expected}
+
+
+def _heading(analysis: Analysis) -> str:
+    return "Choice" if analysis.panel else "Curves"
 
 
 def _every(analysis: Analysis) -> dict[str, Analysis]:

@@ -141,8 +141,11 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
             left_out := analysis.settings.valuation.excluded_categories
         ) and not analysis.records.histories.items:
             texts.append(f"The observed costs leave out {listing(left_out, 30)}.")
-        if analysis.curves_from is not None:
-            texts.append("The fitted curves, the life table, and any waning or cure are fixed in the traces.")
+        if analysis.lifetime and analysis.curves_from is not None:
+            fitted = f"The fitted {analysis.lifetime.fitted}"
+            texts.append(f"{fitted}, the life table, and any waning or cure are fixed in the traces.")
+        elif analysis.panel:
+            texts.append("The intensities that were fitted to the visits are fixed in the traces.")
         elif analysis.records.regression or analysis.settings.model.censoring_covariates:
             texts.append(
                 "At another horizon npvcore refits the models of cost and dropout, and this workbook does "

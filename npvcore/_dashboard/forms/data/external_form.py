@@ -62,9 +62,8 @@ def external_comparators(workspace: Workspace, analysis: Analysis) -> None:
                     form.ask(column.text_input, f"{subject}:{part}", labels[part], box.read)
             if is_of_endpoints and len(subjects) > 1:
                 label = "Correlation of the two ratios' errors"
-                form.ask(
-                    st.text_input, "correlation", label, typed_ratio, placeholder="As in the trial", width=260
-                )
+                usual = "Needed with limits" if analysis.panel else "As in the trial"
+                form.ask(st.text_input, "correlation", label, typed_ratio, placeholder=usual, width=260)
             form.button("Add this arm", type="primary")
 
 

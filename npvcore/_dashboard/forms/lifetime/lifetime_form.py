@@ -12,6 +12,7 @@ from npvcore._dashboard.state import lifetime_edits, mending
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, refusals, show, times
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves
+from npvcore._models.extrapolation.assumptions import MERE_FLOOR
 from npvcore._models.extrapolation.recommended import DRIFT, TURNING
 from npvcore._models.extrapolation.remarks import fixed_lengths, lone_families
 from npvcore._models.projection.partition import Partition
@@ -27,7 +28,7 @@ _FAMILIES = {"average": "Average of plausible curves", "auto": "Best sound fit (
 _BY_ARM = "by arm"
 _DRIFT = (
     f"It widens the intervals, and moves no estimate. At {in_digits(DRIFT)}, which real cohorts support, the "
-    "risks at twice the follow-up may be half or double those of the curves."
+    "risks at twice the follow-up may be half or double those that were fitted."
 )
 _TURNING = (
     "It too only widens the intervals: the more, the longer the horizon is beside the follow-up, and where a "
@@ -93,9 +94,11 @@ class LifetimeForm:
         for text in (*fixed_lengths(self._lifetime, arrow), *lone_families(self._lifetime, arrow)):
             show.caption(text)
 
-    def on_averages(self) -> None:
+    def cautions(self) -> None:
         for text in lone_families(self._lifetime):
             show.caption(text)
+        if self._lifetime.is_of_visits and self._lifetime.expected:
+            show.caption(MERE_FLOOR)
 
     def back_test(self) -> None:
         with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -123,7 +126,12 @@ class LifetimeForm:
     def _fitting(self) -> None:
         usual = f"{in_digits(self._lifetime.usual_start, 3)}, when a tenth of each arm is left"
         text = "Up to then the data speak for themselves. At 0 the curves are used throughout."
-        self._ask(times.YEARS, "start", "The curves take over at", placeholder=usual, help=text)
+        if self._lifetime.is_of_visits:
+            text = "Up to then the fit stands as it is. The life table, waning and a cure act only later."
+        self._ask(times.YEARS, "start", "Extrapolation begins at", placeholder=usual, help=text)
+        if self._lifetime.is_of_visits:
+            st.caption("The last period's intensities carry on. Periods are set on the Models page.")
+            return
         if Partition.of(self._analysis.diagram):
             names = {"transitions": "Each transition", "partitioned": "Two endpoints (partitioned survival)"}
             text = "Cancer appraisals often fit progression-free and overall survival."
@@ -146,16 +154,19 @@ class LifetimeForm:
 
     def recommend(self) -> None:
         """Offered while the curves are not those that are recommended."""
-        if self._settings.family != "average" or not (self._settings.drift and self._settings.turning):
+        is_averaged = self._settings.family == "average" or self._lifetime.is_of_visits
+        if not (is_averaged and self._settings.drift and self._settings.turning):
             keys = ("family", "transitions", "endpoints", "arm_effect", "drift", "turning")
             settings = remedied(self._workspace.settings, {("extrapolation", key): None for key in keys})
             text = "An average of plausible curves, with a life table. Waning, cure and the clock stay."
+            if self._lifetime.is_of_visits:
+                text = "A life table, and intervals that widen past the data. Waning and cure stay."
             controls.button(
                 "Use the recommended settings", lifetime_edits.recommend, self._workspace, settings, help=text
             )
 
     def stop(self) -> None:
-        text = "The curves, the life table and these assumptions are set aside until you extrapolate again."
+        text = "The life table and these assumptions are set aside until you extrapolate again."
         controls.button("Stop extrapolating", lifetime_edits.stop_extrapolating, self._workspace, help=text)
 
     def _waning(self) -> None:

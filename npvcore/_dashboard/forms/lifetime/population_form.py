@@ -105,7 +105,8 @@ class PopulationForm:
             "Added, the curves are fitted to the excess over the population's."
         )
         options = {"floor": "As a floor", "added": "Added to the disease's own risk"}
-        self._ask(st.radio, "mortality", "How is it used?", options=options, help=text)
+        if not self._analysis.panel:
+            self._ask(st.radio, "mortality", "How is it used?", options=options, help=text)
         text = "At 1.2, even the best-off patients die at 1.2 times the population's rate."
         self._ask(controls.RATIO.or_formula, "mortality_ratio", help=text)
         if len(self._analysis.trial.arms) > 1:

@@ -96,7 +96,7 @@ def _ask_whom(workspace: Workspace) -> None:
     for key, column in columns.items():
         show.caption(f'The {key} is read from the column "{column}".')
     if workspace.settings.extrapolation and population.life_table is None:
-        st.caption("The lifetime curves will use the life table too, so that nobody outlives it.")
+        st.caption("The lifetime results will use the life table too, so that nobody outlives it.")
 
 
 def research(workspace: Workspace, analysis: Analysis) -> None:

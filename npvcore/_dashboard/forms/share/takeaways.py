@@ -86,7 +86,7 @@ def save_project(workspace: Workspace) -> None:
         + " It holds patient data, so keep it as you keep those." * with_data
     )
     if workspace.shelf.curves_aside(workspace.settings):
-        st.caption("It does not hold the curves that are set aside. To keep those, extrapolate first.")
+        st.caption("It does not hold the lifetime settings set aside. To keep those, extrapolate first.")
     safekeeping.copy_choice()
     if workspace.unfitting:
         st.warning(
