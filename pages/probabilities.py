@@ -61,6 +61,13 @@ else:
 
 if not RECORDS.applies(analysis):
     st.stop()
+if analysis.panel:
+    show.formula(
+        r"\hat{\mathbf P}(s,t) = \exp\bigl((t-s)\,\hat{\mathbf Q}\bigr)",
+        r"$\hat{\mathbf Q}$ holds the intensities that were fitted to the visits. Where they change with "
+        r"time, the matrices of successive periods are multiplied.",
+    )
+    st.stop()
 show.formula(
     r"\hat{\mathbf P}(s,t) = \prod_{s<u\le t}\bigl(\mathbf I + d\hat{\mathbf A}(u)\bigr)",
     r"At each time $u$, $d\hat A_{hj}$ is the chance of moving from $h$ to $j$ among those then observed in "

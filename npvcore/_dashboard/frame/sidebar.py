@@ -56,9 +56,13 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
         if workspace.settings.cohort or workspace.is_tree_alone:
             return
         methods = {"nonparametric": "Nonparametric", "regression": "Regression"}
-        controls.section("model").ask(
-            st.radio, "method", options=methods, horizontal=False, help=HELP["method"]
-        )
+        text = HELP["method"]
+        if workspace.cohort and workspace.cohort.histories.is_panel:
+            if not workspace.settings.model.of_hazards:  # The two are then the same.
+                return
+            methods = {"nonparametric": "No covariates", "regression": "Regression on covariates"}
+            text = HELP["covariates at visits"]
+        controls.section("model").ask(st.radio, "method", options=methods, horizontal=False, help=text)
 
 
 def _threshold(workspace: Workspace) -> None:

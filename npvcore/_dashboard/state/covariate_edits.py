@@ -27,6 +27,9 @@ def change_model(workspace: Workspace, must_fit: bool = False, /, **keys: Any) -
     if "covariates" in keys:
         dropped = set(settings.model.covariates) - set(keys["covariates"])
         keys["interactions"] = [name for name in settings.model.interactions if name not in dropped]
+    is_panel = workspace.cohort and workspace.cohort.histories.is_panel
+    if is_panel and any(map(keys.get, ("covariates", "transition_covariates"))):
+        keys["method"] = "regression"  # There it does no more than use them.
     asked = changed(settings, model=keys)
     model = asked.model
     used = covariates_of(model)

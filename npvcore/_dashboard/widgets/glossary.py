@@ -35,5 +35,8 @@ HELP = {
     "bootstrap": "Repeats the whole analysis on many resamples of the patients, to see how much the results "
     "vary by chance.",
     "covariates": "What is known about a patient, such as age, that may affect transitions and costs.",
+    "covariates at visits": "What is known about a patient, such as age, that may affect the transitions.",
+    "periods": "An intensity is the rate of a transition. It is constant between these times, which count "
+    "from the start. Add one if the check of fit finds a drift.",
     "censoring": "Follow-up that stops while the patient is still in a living state.",
 }

@@ -36,7 +36,8 @@ class PriceForm:
             *dict.fromkeys([*(analysis.arms if analysis and len(analysis.arms) > 1 else ()), *named]),
         ]
         in_use = [item.stops for item in valuation.schedule if item.stops]
-        self._stops = list(dict.fromkeys([NEVER, *free_columns(workspace), *in_use]))
+        self._is_panel = bool(workspace.cohort and workspace.cohort.histories.is_panel)
+        self._stops = list(dict.fromkeys([NEVER, *free_columns(workspace) * (not self._is_panel), *in_use]))
         self._rows = price_rows.rows_of(
             valuation, self._diagram, Style(analysis).time_unit[:-1] if analysis else "year"
         )
@@ -105,7 +106,8 @@ class PriceForm:
             form.ask(clock.selectbox, "clock", "Counted from", options=list(CLOCKS))
             source, stops, button = st.columns([2, 1, 1], vertical_alignment="bottom")
             form.ask(source.text_input, "source", "Source", placeholder="Where the figure comes from")
-            form.ask(stops.selectbox, "stops", "Each patient stops at", options=self._stops, help=_STOPS)
+            if not self._is_panel:
+                form.ask(stops.selectbox, "stops", "Each patient stops at", options=self._stops, help=_STOPS)
             with button:
                 form.button("Add", type="primary", width="stretch")
 
@@ -139,6 +141,8 @@ def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
         "curve": "Each patient's own curve",
         "model": "Own curve, with missed scores predicted",
     }
+    if analysis.panel:
+        del names["curve"], names["model"]
     keys, measured = controls.section("valuation"), analysis.records.pricing.measured
     text = "A mean for each state assumes that the arms differ only in where their patients are."
     keys.ask(

@@ -45,7 +45,7 @@ def landmark_choice(analysis: Analysis) -> None:
             "Published ratios are for all patients from the start, so an external comparator is blank from a "
             "chosen state."
         )
-    if not analysis.has_records:
+    if not analysis.has_records or analysis.panel:
         return
     label = "Use only the patients who were in that state then"
     text = (
@@ -74,7 +74,8 @@ class AdjustmentForm:
         with right:
             label = "Did some kinds of patient drop out more than others? Dropout depends on"
             text = "Those who stay then also stand for those like them who left."
-            self._ask(st.multiselect, "censoring_covariates", label, options=self._columns, help=text)
+            if not self._analysis.panel:
+                self._ask(st.multiselect, "censoring_covariates", label, options=self._columns, help=text)
             if used := list(dict.fromkeys([*covariates_of(model), *model.balance, *model.curved])):
                 label = "Might any measurement have a curved effect?"
                 text = "As when both the thin and the obese do worse. Every model then gives it a spline."

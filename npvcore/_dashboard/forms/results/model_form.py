@@ -16,6 +16,7 @@ from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._data.histories.covariates import read_covariate
 from npvcore._estimation.regression.models import covariates_of
+from npvcore._reporting.exhibits.models import fitted_to
 from npvcore._words import describe_profile
 
 _COST_TERMS = {
@@ -49,22 +50,28 @@ class ModelForm:
         has_starts = bool(np.ptp(records.histories.patients.first_state) or self._model.start_state)
         wanted = {
             "Checks": True,
+            "Intensities": analysis.panel,
             "Fair comparison": has_columns or (has_starts and len(analysis.arms) > 1),
             "Hazard ratios": has_columns or len(analysis.arms) > 1,
-            "Cost models": has_costs,
-            "Censoring": is_censored and has_costs,
+            "Cost models": has_costs and not analysis.panel,
+            "Censoring": is_censored and has_costs and not analysis.panel,
             "Profiles": has_columns or len(analysis.diagram.living) > 1,
             "Subgroups": has_columns,
         }
         return [name for name, is_wanted in wanted.items() if is_wanted]
 
     def covariates(self) -> None:
+        is_panel = bool(self._analysis.panel)
+        if is_panel and not self._columns:
+            return
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            self._ask(st.multiselect, "covariates", options=self._columns, help=HELP["covariates"])
+            text = HELP["covariates at visits" if is_panel else "covariates"]
+            self._ask(st.multiselect, "covariates", options=self._columns, help=text)
             with st.popover("Transitions"):
                 self._intensities()
-            with st.popover("Costs"):
-                self._costs()
+            if not is_panel:
+                with st.popover("Costs"):
+                    self._costs()
             with st.popover("Coding"):
                 self._ask(
                     st.multiselect, "categorical", options=self._columns, help="Such as grade 1, 2 and 3."
@@ -72,10 +79,21 @@ class ModelForm:
                 names = {"refuse": "Stop and ask", "typical": "Use the mean or the commonest level"}
                 text = "Filling in weakens a covariate's effect, and the results will say so."
                 self._ask(st.radio, "missing", options=names, help=text)
+        if is_panel and self._model.of_hazards and self._model.method != "regression":
+            self._offer_regression("The results do not use these covariates.")
+
+    def periods(self) -> None:
+        model, ask = self._model, controls.section("model").ask
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            label, text = "Intensities may change at", "Never. Or type times: 2; 5"
+            ask(times.LIST_OF_YEARS, "periods", label, placeholder=text, help=HELP["periods"], width=320)
+            if (model.periods and len(self._analysis.arms) > 1) or model.arm_effect == "baseline":
+                names = {"covariate": "The same in every period", "baseline": "Its own in each"}
+                ask(st.radio, "arm_effect", "The arm's effect is", options=names)
 
     def profile(self) -> None:
         model, change = self._model, self._change
-        covariates = Diagnostics.of(self._analysis).events.design.covariates
+        covariates = fitted_to(self._analysis).design.covariates
         st.caption("Describe a kind of patient. A covariate left blank is averaged over the patients.")
         profile: dict[str, Any] = {}
         cells = show.cells(len(covariates), 4)
@@ -107,14 +125,11 @@ class ModelForm:
 
     def diagnostics(self) -> Diagnostics:
         """With a word on them if the results do not use these models."""
-        workspace = self._workspace
         diagnostics = Diagnostics.of(self._analysis)
         if self._analysis.records.regression is None:
-            with st.container(horizontal=True, vertical_alignment="center"):
-                st.caption("The other pages use the nonparametric route, which needs none of these models.")
-                controls.button(
-                    "Use the regression route", lambda: workspace.change(model={"method": "regression"})
-                )
+            self._offer_regression(
+                "The other pages use the nonparametric route, which needs none of these models."
+            )
             findings.warnings(diagnostics.warnings, "models")
         return diagnostics
 
@@ -127,29 +142,25 @@ class ModelForm:
         label = "Split the patients by"
         self._ask(st.selectbox, "subgroups", label, save=self._split_by, options=names, help=text, width=320)
 
+    def _offer_regression(self, reason: str) -> None:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(reason)
+            use = partial(self._workspace.change, model={"method": "regression"})
+            controls.button("Use the regression route", use)
+
     def _split_by(self, column: str | None) -> None:
         if column:
             read_covariate(self._analysis.records.histories, column, self._model.categorical)
         self._workspace.change(model={"subgroups": column})
 
     def _intensities(self) -> None:
-        model, ask = self._model, self._ask
-        names = {"covariate": "A covariate", "baseline": "Its own baseline"}
-        text = "Its own baseline does not assume that the arm's effect is constant over time."
-        ask(st.radio, "arm_effect", "The arm enters as", options=names, help=text)
+        model, ask, is_panel = self._model, self._ask, bool(self._analysis.panel)
+        if not is_panel:
+            self._cox()
         if len(self._analysis.arms) > 1:
             label = "Does the treatment work better for some patients? Its effect differs by"
-            text = "Otherwise the arm has one effect for everyone, in transitions and in costs."
+            text = f"Otherwise the arm has one effect for everyone{', in transitions and in costs' * (not is_panel)}."
             ask(st.multiselect, "interactions", label, options=model.main_effects, help=text)
-        text = "Efron's rule is the more accurate when many events share a time."
-        ask(st.radio, "ties", options={"efron": "Efron", "breslow": "Breslow"}, help=text)
-        names = {"product": "Product integral", "exponential": "Exponential"}
-        ask(
-            st.radio,
-            "probabilities",
-            options=names,
-            help="The two differ only where few patients are at risk.",
-        )
         text = "Otherwise each transition has its own coefficient."
         ask(
             st.multiselect,
@@ -171,6 +182,16 @@ class ModelForm:
             controls.bound(
                 st.multiselect, label, own.get(arrow, usual), partial(save, arrow), options=self._columns
             )
+
+    def _cox(self) -> None:
+        names = {"covariate": "A covariate", "baseline": "Its own baseline"}
+        text = "Its own baseline does not assume that the arm's effect is constant over time."
+        self._ask(st.radio, "arm_effect", "The arm enters as", options=names, help=text)
+        text = "Efron's rule is the more accurate when many events share a time."
+        self._ask(st.radio, "ties", options={"efron": "Efron", "breslow": "Breslow"}, help=text)
+        names = {"product": "Product integral", "exponential": "Exponential"}
+        text = "The two differ only where few patients are at risk."
+        self._ask(st.radio, "probabilities", options=names, help=text)
 
     def _costs(self) -> None:
         model, ask = self._model, self._ask
