@@ -86,9 +86,10 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
         histories, scores=scores, value_set=source.value_set if scores.profile.any() else None
     )
     _on_days_of_events(source, histories, scores)
-    missed = missed_scores(histories)
-    in_time = (missed.time <= scores.time.max() + 1e-9) | (missed.half_period > 0)
-    source.account.missed_scores = max(source.account.missed_scores, int(in_time.sum()))
+    if not histories.is_panel:
+        missed = missed_scores(histories)
+        in_time = (missed.time <= scores.time.max() + 1e-9) | (missed.half_period > 0)
+        source.account.missed_scores = max(source.account.missed_scores, int(in_time.sum()))
     _on_answers(source, scores.profile[scores.profile > 0])
     if source.account.baseline_columns and not scores.profile[scores.time == 0].any():
         return histories
@@ -108,6 +109,9 @@ def _at_visits(source: Source, histories: Histories, scores: Scores) -> Scores:
     keys, wanted = keys[order], scores.patient * span + scores.time
     nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
     is_near = np.abs(keys[nearest] - wanted) <= MOST_ROUNDING
+    is_due = histories.diagram.is_living[state[order]]  # None is at a death or a last contact.
+    is_due[nearest[is_near]] = False
+    source.account.missed_scores = int(is_due.sum())
     if far := int((~is_near).sum()):
         text = f"Of {len(scores):,} scores, {far:,} are not used, since no state was found within 16 days."
         if far > _NOTABLE_SHARE * len(scores):

@@ -159,7 +159,8 @@ class ModelForm:
             self._cox()
         if len(self._analysis.arms) > 1:
             label = "Does the treatment work better for some patients? Its effect differs by"
-            text = f"Otherwise the arm has one effect for everyone{', in transitions and in costs' * (not is_panel)}."
+            where = ", in transitions and in costs" * (not is_panel)
+            text = f"Otherwise the arm has one effect for everyone{where}."
             ask(st.multiselect, "interactions", label, options=model.main_effects, help=text)
         text = "Otherwise each transition has its own coefficient."
         ask(
