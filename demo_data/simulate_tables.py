@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from npvcore import Process, simulate
+from npvcore._simulation.visits import at_visits
 
 DAYS = 365.25
 
@@ -63,6 +64,35 @@ def drug_appraisal() -> dict[str, pd.DataFrame]:
         "drug-appraisal.csv": stays,
         "drug-appraisal-scores.csv": visits.loc[answered, ["id", "time", "utility"]],
     }
+
+
+def heart_failure() -> dict[str, pd.DataFrame]:
+    def arm(worsening: float, recovery: float) -> Process:
+        rates = {
+            ("Mild", "Moderate"): 0.45 * worsening,
+            ("Mild", "Dead"): 0.04,
+            ("Moderate", "Mild"): 0.25 * recovery,
+            ("Moderate", "Severe"): 0.4 * worsening,
+            ("Moderate", "Dead"): 0.09,
+            ("Severe", "Moderate"): 0.25 * recovery,
+            ("Severe", "Dead"): 0.4,
+        }
+        return Process(
+            rates=rates,
+            start={"Mild": 0.45, "Moderate": 0.4, "Severe": 0.15},
+            state_costs={"Mild": 1200, "Moderate": 3500, "Severe": 11000},
+            transition_costs={arrow: 6000 for arrow in rates if arrow[1] == "Dead"},
+            cost_variation=0.6,
+            hazard_effect=0.15,
+        )
+
+    stays = simulate({"Usual care": arm(1, 1), "New drug": arm(0.55, 1.4)}, 300, follow_up=(3.5, 6))
+    utilities = {"Mild": 0.8, "Moderate": 0.65, "Severe": 0.42}
+    rows = at_visits(stays, 1, missed=0.08, utilities=utilities)
+    rows.insert(2, "age", (68 + 8 * rows.pop("x")).round().astype(int))
+    rows.insert(3, "sex", np.random.default_rng(1).choice(["F", "M"], rows.id.max() + 1)[rows.id])
+    rows["time"] = np.ceil(1000 * rows["time"]) / 1000
+    return {"heart-failure.csv": rows.round({"cost": 0, "utility": 2})}
 
 
 def hospital_stay() -> dict[str, pd.DataFrame]:
@@ -149,7 +179,7 @@ def disability_insurance() -> dict[str, pd.DataFrame]:
 
 
 def tables() -> dict[str, pd.DataFrame]:
-    return three_arm_trial() | drug_appraisal() | hospital_stay() | disability_insurance()
+    return three_arm_trial() | drug_appraisal() | heart_failure() | hospital_stay() | disability_insurance()
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ DEMOS = {
     "breast-cancer-lifetime": "Breast cancer trial, over a lifetime (real histories)",
     "three-arm-trial": "Three-arm cancer trial (simulated)",
     "drug-appraisal": "Appraisal of a drug, with a budget (simulated)",
+    "heart-failure": "Heart failure, seen at visits (simulated)",
     "kidney-model": "Kidney disease, a Markov model (invented)",
     "aneurysm-screening": "Screening for aneurysms, a decision tree (invented)",
     "hospital-stay": "Hospital stay in days (simulated)",
