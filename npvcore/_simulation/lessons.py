@@ -29,8 +29,10 @@ from npvcore._simulation.cohort import simulate
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.faults import confounded, deaths_from, two_phase_years, two_phases
 from npvcore._simulation.process import Process
+from npvcore._simulation.visits import at_visits
 from npvcore._valuation.discounting import NO_DISCOUNT
 from npvcore._valuation.prices import Prices
+from npvcore._valuation.uncertainty import Estimate
 
 HORIZON = 5.0
 SAMPLES = 200
@@ -306,6 +308,51 @@ def missed_scores_lesson(strength: float, draw: int) -> MissedScoresLesson:
     }
     means = {"Everyone": mean + own.mean(axis=0), "Those who answered": np.nanmean(seen, axis=0)}
     return MissedScoresLesson(months, means, analyses, 2 * mean)
+
+
+VISIT_GAPS, VISITED = range(3, 25, 3), 1000
+"""Months between visits, and patients."""
+RELAPSING = Process(
+    rates={("Well", "Ill"): 0.4, ("Well", "Dead"): 0.03, ("Ill", "Well"): 0.4, ("Ill", "Dead"): 0.4}
+)
+
+
+@dataclass(frozen=True)
+class VisitsLesson:
+    paths: pd.DataFrame
+    as_seen: pd.DataFrame
+    """Stays from each visit to the next row, in the state that it found."""
+    fitted: Estimate
+    """The mean years ill, by the fit to the visits."""
+
+    @property
+    def years_ill(self) -> list[float]:
+        """The mean on the true paths, and as seen."""
+        return [
+            float((stays["stop"] - stays["start"]) @ (stays["from"] == "Ill")) / VISITED
+            for stays in (self.paths, self.as_seen)
+        ]
+
+
+@lru_cache(maxsize=4)
+def visits_lesson(draw: int) -> dict[int, VisitsLesson]:
+    """The same patients at each gap. Nobody is lost before the horizon."""
+    paths, by_gap = simulate(RELAPSING, VISITED, follow_up=HORIZON, seed=draw + 7), {}
+    settings = changed(
+        _YEARS,
+        data={"layout": "panel"},
+        diagram={"states": ["Well", "Ill", "Dead"], "transitions": list(RELAPSING.rates)},
+        valuation={"horizon": HORIZON, "discount_rate": 0, "utilities": {"Well": 0, "Ill": 1}},
+    )
+    for months in VISIT_GAPS:
+        rows = at_visits(paths, months / 12, jitter=0.1)[["id", "time", "state"]]
+        as_seen = rows.set_axis(["id", "start", "from"], axis=1).assign(
+            stop=rows.groupby("id").time.shift(-1)
+        )
+        # With these utilities, a QALY is a year of illness.
+        fitted = Study(FrameFile(rows, "simulated")).analyse(settings).outcomes[0][1]
+        by_gap[months] = VisitsLesson(paths, as_seen.dropna(), fitted)
+    return by_gap
 
 
 def _each_model(stays: pd.DataFrame, models: Mapping[str, Any]) -> dict[str, Analysis]:

@@ -21,7 +21,7 @@ def test_an_address_opens_its_lesson_on_a_cold_server_and_follows_the_choice(vis
     visitor.click("Next lesson: Discounting")
     expect(page).to_have_url(f"{cold_server}/learn?lesson=discounting")
     expect(visitor.main.locator(".js-plotly-plot")).to_have_count(0)
-    visitor.choose("Lesson", "5 of 13: The plane")
+    visitor.choose("Lesson", "5 of 14: The plane")
     expect(page).to_have_url(f"{cold_server}/learn?lesson=plane")
     page.go_back()
     expect(heading).to_have_text("Discounting")

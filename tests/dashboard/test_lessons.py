@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, linalg, stats
 from streamlit.testing.v1 import AppTest
 
 from npvcore._analysis.results.appraisal import Appraisal
@@ -103,6 +103,11 @@ def gaps(lesson, *_):
     return nearest(changes.sum(), {"It falls": -0.1, "It stays level": 0, "It rises": 0.1})
 
 
+def visits(by_gap, draw):
+    true, as_seen = by_gap[12].years_ill
+    return f"About {5 * round(20 * abs(as_seen / true - 1))}% too {'much' if as_seen > true else 'little'}"
+
+
 def months_found(lesson):
     return 12 * Appraisal.of(next(iter(lesson.analyses.values()))).joint.increment(1, 0).value[1]
 
@@ -136,6 +141,7 @@ JUDGES = {
     "mean-of-draws": ("means_lesson", means),
     "censoring": ("censoring_lesson", censoring),
     "gaps": ("missed_scores_lesson", gaps),
+    "visits": ("visits_lesson", visits),
     "confounding": ("confounding_lesson", confounding),
     "crossing-hazards": ("crossing_lesson", crossing),
     "lifetime": ("lifetime_lesson", lifetime),
@@ -200,6 +206,18 @@ def test_the_censoring_lesson_shows_what_it_claims():
     assert max(plain, complete) < 0.85 < 1.15 < on_cost
     assert weighted == pytest.approx(1, abs=0.03)
     assert np.ptp(lessons.censoring_lesson(5.0, 100, 0).repeated, axis=1) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("draw", range(3))
+def test_wider_gaps_hide_more_illness_and_the_fit_finds_it(draw):
+    rates = np.array([[-0.43, 0.4], [0.4, -0.8]])
+    exact, _ = integrate.quad(lambda time: linalg.expm(rates * time)[0, 1], 0, 5)
+    by_gap = lessons.visits_lesson(draw).values()
+    true, as_seen = np.transpose([lesson.years_ill for lesson in by_gap])
+    assert (np.diff(as_seen) < 0).all() and 0.9 < as_seen[0] / true[0] < 1
+    for lesson in by_gap:
+        assert lesson.fitted.lower < true[0] < lesson.fitted.upper
+        assert lesson.fitted.estimate == pytest.approx(exact, abs=3 * lesson.fitted.se.item())
 
 
 @pytest.mark.parametrize("rate", [0, 0.07])

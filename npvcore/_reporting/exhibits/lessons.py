@@ -23,6 +23,7 @@ from npvcore._simulation.lessons import (
     LONGEST_SURVIVAL,
     MEAN_RATE,
     PEOPLE,
+    VISITED,
     AlarmsLesson,
     CensoringLesson,
     FaultLesson,
@@ -31,13 +32,14 @@ from npvcore._simulation.lessons import (
     MeansLesson,
     MissedScoresLesson,
     RatioLesson,
+    VisitsLesson,
 )
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import capitalised, family_label, in_digits, money, rounded
 
 _COST = Axis("Mean cost over 5 years", prefix="$")
 _EXACT, _DARK = "#009E73", "#4B5563"
-_DRAWS_SHOWN = 500
+_DRAWS_SHOWN, _PATHS_SHOWN = 500, 7
 
 
 def dollars(value: float) -> str:
@@ -251,6 +253,50 @@ def missed_scores_charts(lesson: MissedScoresLesson) -> list[Chart]:
         Chart("Mean utility at each visit", Axis("Month"), Axis("Utility", range=(0.5, 0.85)), means),
         Chart("QALYs in two years", Axis("QALYs per patient"), Axis(), found, list(lesson.analyses), [exact]),
     ]
+
+
+def visits_in_words(lesson: VisitsLesson) -> tuple[str, str]:
+    (true, as_seen), fit = lesson.years_ill, lesson.fitted
+    return (
+        f"Taken as exact, the visits show {as_seen / true:.0%} of the time spent ill.",
+        f"Patients were truly ill for {true:.2f} years on average, and seem so for {as_seen:.2f}. From the "
+        f"same visits, the panel fit gives {fit.estimate.item():.2f} (95% interval {fit.lower.item():.2f} to "
+        f"{fit.upper.item():.2f}).",
+    )
+
+
+def paths_chart(lesson: VisitsLesson) -> Chart:
+    paths, seen = (stays[stays["id"] <= _PATHS_SHOWN] for stays in (lesson.paths, lesson.as_seen))
+    series, below = [], 0.3
+    for state, colour in (("Well", ARM_COLOURS[0]), ("Ill", ARM_COLOURS[1])):
+        true, found = (stays[stays["from"] == state] for stays in (paths, seen))
+        true_x, found_x = (
+            stays[["start", "stop"]].assign(gap=np.nan).to_numpy().ravel() for stays in (true, found)
+        )
+        row = -found["id"].to_numpy() - below
+        series += [
+            Series(state, colour, true_x, -true["id"].to_numpy().repeat(3), "thick"),
+            Series(f"Taken as {state}", colour, found_x, row.repeat(3), "thin", in_legend=False),
+            Series(f"{state} at a visit", colour, found_x[::3], row, "points", in_legend=False),
+        ]
+    dead = paths[paths["to"] == "Dead"]
+    series.append(Series("Dead", _DARK, dead["stop"].to_numpy(), -dead["id"].to_numpy(), "points"))
+    note = "Each patient has a bar, and under it their visits. The thin line carries on what a visit found."
+    title = "True paths (bars), and what visits show (dots)"
+    return Chart(title, Axis("Years", range=(-0.1, HORIZON + 0.1)), Axis(is_hidden=True), series, note=note)
+
+
+def visit_gaps_chart(by_gap: Mapping[int, VisitsLesson], months: int) -> Chart:
+    gaps, (true, as_seen) = np.array(list(by_gap)), np.transpose([one.years_ill for one in by_gap.values()])
+    series = [
+        Series.band("Panel fit", _EXACT, gaps, Estimate.joined(*(one.fitted for one in by_gap.values()))),
+        Series("True paths", GREY, gaps, true, "dashed"),
+        Series("Visits taken as exact", ARM_COLOURS[3], gaps, as_seen),
+    ]
+    x = Axis("Months between visits", range=(0, gaps[-1] + 2))
+    y, rules = Axis("Mean years ill, out of five", from_zero=True), [Rule("x", months, "This gap")]
+    note = f"The same {VISITED:,} simulated patients at each gap. The band is the fit's 95% interval."
+    return Chart("The closer the visits, the less they miss", x, y, series, rules=rules, note=note)
 
 
 def cycles_table(by_rule: Mapping[str, Analysis]) -> Table:

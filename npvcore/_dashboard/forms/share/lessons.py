@@ -252,6 +252,26 @@ def missed_scores() -> None:
     show.formula(r"\hat u_{\text{missed}} = \mu + \rho\,(u_{\text{earlier}} - \mu)", words)
 
 
+def visits() -> None:
+    st.markdown(
+        "A visit shows the state on that day, and not when it began. **Taking visits as exact** keeps a "
+        "patient in that state until the next one, so it finds each change late, and some never. The **panel "
+        "fit** asks which rates of moving make the visits likeliest, over every path that could lie between "
+        "them. It needs those rates to be steady, as they are here."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        gaps = lessons.VISIT_GAPS
+        months = int(_slider("Months between visits", "visit gap", 12, gaps[0], gaps[-1], gaps.step))
+        by_gap = lessons.visits_lesson(_draw_again("Other patients"))
+    show.headline(*exhibits.visits_in_words(by_gap[months]))
+    show.charts([exhibits.paths_chart(by_gap[months]), exhibits.visit_gaps_chart(by_gap, months)], 420)
+    words = (
+        "The chance that a patient in state $a$ is found in $b$ after a gap $t$, by any path. $Q$ holds the "
+        "rates of moving between states."
+    )
+    show.formula(r"P_{ab}(t) = \left[e^{Qt}\right]_{ab}", words)
+
+
 def cycles() -> None:
     st.markdown(
         "A Markov model moves its cohort in **cycles**, but people die at any moment. Count those alive at "

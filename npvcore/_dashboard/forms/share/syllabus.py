@@ -144,6 +144,18 @@ _IN_ORDER = (
         draw=lessons.missed_scores,
     ),
     Lesson(
+        address="visits",
+        title="Between the visits",
+        facts="Patients start well, and may fall ill, recover or die. We see them once a year for five "
+        "years, and know the date of each death. We take each to stay as we found them until the next visit.",
+        question="How far out is the time that we count as spent ill?",
+        guesses=("About 25% too little", "About right", "About 25% too much"),
+        answer="About 25% too little",
+        why="Every illness is found late, if at all. So is a recovery, which gives some time back. But a "
+        "death is never found late, and those who fall ill and die between two visits never count as ill.",
+        draw=lessons.visits,
+    ),
+    Lesson(
         address="confounding",
         title="Confounding",
         facts="A drug does nothing at all. Doctors tend to give it to their fitter patients. We compare "
