@@ -15,7 +15,8 @@ from npvcore._words import duration, exact_money, in_digits, money
 
 
 def understanding(cohort: Cohort, settings: Settings) -> list[str]:
-    sentences = [_patients(cohort), _transitions(cohort), _times(cohort, settings)]
+    seen = _visits(cohort) if cohort.histories.is_panel else [_transitions(cohort)]
+    sentences = [_patients(cohort), *seen, _times(cohort, settings)]
     account = cohort.account
     if account.has_counts:
         sentences += _counts(cohort, settings)
@@ -69,6 +70,24 @@ def _transitions(cohort: Cohort) -> str:
     return f"Transitions: {listing(transitions, 12)}." if transitions else "Nobody changes state."
 
 
+def _visits(cohort: Cohort) -> list[str]:
+    histories, diagram = cohort.histories, cohort.diagram
+    (patient, time), pairs = description.visits(histories), description.pair_counts(histories)
+    gaps, between = np.diff(time)[np.diff(patient) == 0], pairs[:, :-1][:, diagram.is_living].sum()
+    apart = f", a median of {duration(float(np.median(gaps)), 2)} apart" if len(gaps) else ""
+    unknown = f" Known only to be alive: {counted(int(pairs[:, -1].sum()), 'row')}." * bool(
+        pairs[:, -1].any()
+    )
+    exact = description.exact_states(histories)
+    which = f"The time of entering {listing(exact)} is exact. Any other" if exact else "Every"
+    return [
+        f"The states ({listing(diagram.living, 12)}) are seen at {counted(len(time), 'visit')}{apart}. Of "
+        f"{counted(int(between), 'pair')} of successive visits, {between - pairs.trace():,} show a change."
+        + unknown,
+        f"{which} change is taken to fall at an unknown time between two rows.",
+    ]
+
+
 def _times(cohort: Cohort, settings: Settings) -> str:
     unit = "calendar dates" if cohort.account.has_dates else f"in {settings.data.time_unit}"
     median, longest = (
@@ -106,7 +125,8 @@ def _money(cohort: Cohort, settings: Settings) -> str:
         money(account.money_used / count, account.currency or "") for count in (1, len(cohort.histories))
     )
     rows = account.bills - account.counts
-    has_ledger = rows and "cost_stop" not in settings.data.columns and settings.data.layout != "visits"
+    is_on_rows = settings.data.layout in ("visits", "panel")
+    has_ledger = rows and "cost_stop" not in settings.data.columns and not is_on_rows
     sheet = f' in the sheet "{settings.data.ledger_sheet}"' if settings.data.ledger_sheet else ""
     bills = f", from {counted(rows, 'bill')}{sheet}" if has_ledger else ""
     multiplier = settings.data.cost_multiplier or 1

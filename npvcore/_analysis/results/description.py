@@ -15,6 +15,7 @@ from npvcore._valuation.uncertainty import Estimate
 class ArmCounts:
     patients: int
     stays: int
+    """In a panel, the visits."""
     absorbed: int
     censored: int
     median_follow_up: float
@@ -26,10 +27,40 @@ def arm_counts(cohort: Cohort) -> list[ArmCounts]:
     for histories in cohort.of_arms:
         absorbed, ends = int(histories.patients.absorbed.sum()), histories.times[histories.patients.exit]
         follow_up = float(np.median(ends)), float(ends.max())
-        counts.append(
-            ArmCounts(len(histories), len(histories.stays), absorbed, len(histories) - absorbed, *follow_up)
-        )
+        stays = len(visits(histories)[0] if histories.is_panel else histories.stays)
+        counts.append(ArmCounts(len(histories), stays, absorbed, len(histories) - absorbed, *follow_up))
     return counts
+
+
+def rows_of_panel(histories: Histories) -> tuple[Ints, Floats, Ints]:
+    """Each row's patient, time and state, in order. -1 is alive, in an unknown state."""
+    patients, pairs = histories.patients, histories.stays
+    first = np.searchsorted(pairs.patient, every := np.arange(len(patients)))
+    return (
+        np.insert(pairs.patient, first, every),
+        histories.times[np.insert(pairs.hi, first, patients.entry)],
+        np.insert(pairs.seen, first, patients.first_state),
+    )
+
+
+def visits(histories: Histories) -> tuple[Ints, Floats]:
+    """The patient and the time of each row of a panel that finds a living state."""
+    patient, time, state = rows_of_panel(histories)
+    is_visit = (state >= 0) & histories.diagram.is_living[state]
+    return patient[is_visit], time[is_visit]
+
+
+def exact_states(histories: Histories) -> list[str]:
+    """Those of a panel whose rows give the very time of entering."""
+    assert histories.is_exact is not None
+    return [histories.diagram.states[state] for state in np.flatnonzero(histories.is_exact)]
+
+
+def pair_counts(histories: Histories) -> Ints:
+    """Shape (states, states + 1): by the last state seen and that of the next row, with unknown last."""
+    pairs, count = histories.stays, len(histories.diagram.states)
+    cells = pairs.state * (count + 1) + pairs.seen % (count + 1)
+    return np.bincount(cells, minlength=count * (count + 1)).reshape(count, -1)
 
 
 def median_follow_up(histories: Histories) -> float:
@@ -42,6 +73,9 @@ def median_follow_up(histories: Histories) -> float:
 
 
 def transition_counts(histories: Histories) -> dict[tuple[str, str], int]:
+    """Empty for a panel, where nobody sees a transition."""
+    if histories.is_panel:
+        return {}
     taken = np.concatenate(
         [histories.stays.arrow[histories.stays.arrow >= 0], histories.opening_transitions.arrow]
     )

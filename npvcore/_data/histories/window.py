@@ -104,7 +104,11 @@ def _from_origin(
         f"of {counted(int((remains & (entry < origin - slack)).sum()), 'other history', 'other histories')}."
     )
     later = replace(stays, start=np.maximum(stays.start, origin))
-    later = _with_costs_cut(source, stays, later, keep, "Stays before time 0", int((~keep).sum()))
+    reason, rows = "Stays before time 0", (~keep).sum()
+    if stays.seen is not None:  # A patient has one row more than pairs.
+        reason = "Rows before the first visit from time 0 on"
+        rows = (~keep & (stays.stop > stays.start)).sum() + (~remains).sum()
+    later = _with_costs_cut(source, stays, later, keep, reason, int(rows))
     shifted = []
     for some in bills:
         some = _without(

@@ -21,6 +21,8 @@ class Account:
     bills: int = 0
     counts: int = 0
     """Those of the bills that are counts of an item."""
+    added: int = 0
+    """The rows that a panel gains at the close of the study."""
     splits: int = 0
     same_time_events: int = 0
     money_read: float = 0.0

@@ -75,7 +75,8 @@ def _exact(source: Source, diagram: Diagram) -> Mask:
     names = source.data.exact_states
     if names is None:
         return ~diagram.is_living & np.array(list(map(names_death, diagram.states)))
-    exact = [diagram.state(source.label(name), "data.exact_states") for name in names]
+    names = tuple(name if name in diagram.states else source.label(name) for name in names)
+    exact = [diagram.state(name, "data.exact_states") for name in names]
     return np.isin(np.arange(len(diagram.states)), exact)
 
 
@@ -153,6 +154,7 @@ def _pairs(source: Source, rows: Rows, is_unknown: Mask) -> RawStays:
     if closing is not None:
         is_alive = is_last & source.diagram.is_living[rows.state[known]]
         stop = np.where(is_alive, np.maximum(closing[rows.patient], stop), stop)
+        source.account.added = int((is_last & (stop > rows.time + tolerance(stop))).sum())
     seen = np.where(is_last, -1, np.roll(rows.state, -1))
     has_amounts = bool(source.data.use) or "cost" in source.columns
     is_unknown = np.where(is_last, has_amounts, np.roll(is_unknown, -1))

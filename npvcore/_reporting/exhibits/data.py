@@ -5,9 +5,11 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import description
 from npvcore._analysis.results.completeness import Completeness
+from npvcore._arrays import Floats
+from npvcore._data.histories.histories import Histories
 from npvcore._errors import counted
 from npvcore._models.records.cohort import Cohort
-from npvcore._reporting.chart import Axis, Chart, Series
+from npvcore._reporting.chart import GREY, Axis, Chart, Series
 from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit
 from npvcore._reporting.style import arm_colours, state_colours, time_unit
 from npvcore._reporting.table import Column, Table, count, share
@@ -24,7 +26,7 @@ def patients_table(cohort: Cohort) -> Table:
     columns = [
         Column("Arm", cohort.arms),
         Column("Patients", [arm.patients for arm in arms], count),
-        Column("Stays", [arm.stays for arm in arms], count),
+        Column("Visits" if cohort.histories.is_panel else "Stays", [arm.stays for arm in arms], count),
         Column("Reached an absorbing state", [arm.absorbed for arm in arms], count),
         Column("Censored", [arm.censored for arm in arms], count),
         Column("Share censored", [arm.censored / arm.patients for arm in arms], share),
@@ -37,6 +39,8 @@ def patients_table(cohort: Cohort) -> Table:
 
 @exhibit(RECORDS, of=_cohort)
 def transitions_table(cohort: Cohort) -> Table:
+    if cohort.histories.is_panel:
+        return _pairs_table(cohort)
     diagram, transitions = cohort.diagram, description.transition_counts(cohort.histories)
     values = description.censored_by_state(cohort.histories)[diagram.is_living].tolist()
     columns = [
@@ -50,21 +54,41 @@ def transitions_table(cohort: Cohort) -> Table:
     return Table("Transitions", columns)
 
 
+def _pairs_table(cohort: Cohort) -> Table:
+    diagram = cohort.diagram
+    *known, unknown = description.pair_counts(cohort.histories)[diagram.is_living].T.tolist()
+    columns = [
+        Column("Last seen in", diagram.living),
+        *(Column(f"Then {to}", values, count) for to, values in zip(diagram.states, known, strict=True)),
+        *[Column("Then alive, state unknown", unknown, count)] * any(unknown),
+    ]
+    note = (
+        "These are pairs of rows, and not the arrows. Between two visits a patient may pass through other "
+        "states, or leave and come back. So a pair needs only a path of arrows, and an arrow needs no pair."
+    )
+    return Table("From one visit to the next", columns, note)
+
+
 @exhibit(RECORDS, of=_cohort)
 def account_table(cohort: Cohort) -> Table:
     account, scores = cohort.account, cohort.histories.scores
     bills, answers = account.bills - account.counts, 0 if scores is None else np.count_nonzero(scores.profile)
     has_money = bool(not account.has_counts or bills or account.money_read)
+    used = {"Rows that split a stay": account.splits}
+    used["Same-day transitions, kept in order"] = account.same_time_events
+    if is_panel := cohort.histories.is_panel:
+        used = {"Rows added for those alive at the close": account.added} if account.added else {}
+        used["First visits used"] = len(cohort.histories)
+        used["Later rows used, each paired with the one before"] = len(cohort.histories.stays)
     lines = [
         ("Rows of histories read", account.rows, None),
-        *([("Bills read", bills, None)] * bool(bills)),
+        *([("Amounts read" if is_panel else "Bills read", bills, None)] * bool(bills)),
         *(
             [(f"Counts read, of {counted(cohort.histories.items, 'item')}", account.counts, None)]
             * account.has_counts
         ),
         *([("Sets of answers to EQ-5D used", answers, None)] * bool(answers)),
-        ("Rows that split a stay", account.splits, None),
-        ("Same-day transitions, kept in order", account.same_time_events, None),
+        *((name, rows, None) for name, rows in used.items()),
         *([("Money read", None, account.money_read)] * has_money),
         *(
             (f"Left out: {e.reason[0].lower()}{e.reason[1:]}", e.rows or None, e.money or None)
@@ -89,7 +113,12 @@ def survival_chart(cohort: Cohort) -> Chart:
         for arm, colour, curve in zip(cohort.arms, arm_colours(cohort.arms), curves, strict=True)
     ]
     y = Axis("Not yet in an absorbing state", is_percent=True, range=(0, 1.02))
-    return Chart("Kaplan–Meier curves, with 95% bands", Axis(f"Time since the start ({unit})"), y, series)
+    x, note = Axis(f"Time since the start ({unit})"), ""
+    if cohort.histories.is_panel and set(cohort.diagram.final) - set(
+        description.exact_states(cohort.histories)
+    ):
+        note = "An ending that is only found at a visit counts here from that visit, which is late."
+    return Chart("Kaplan–Meier curves, with 95% bands", x, y, series, note=note)
 
 
 @exhibit(RECORDS, of=_cohort)
@@ -115,6 +144,10 @@ def timelines_chart(cohort: Cohort, title: str = "Timelines of a sample of patie
     sample, unit = description.sample_of_patients(cohort.histories), time_unit(cohort.follow_up.max())
     times, stays, patients = sample.times * UNITS_PER_YEAR[unit], sample.stays, sample.patients
     row = 1.0 + np.argsort(np.argsort(patients.exit, kind="stable"))
+    x_axis, y_axis = Axis(f"Time since the start ({unit})"), Axis("Patients, by time observed")
+    if sample.is_panel:
+        note = "A dot is a row of the file. Nobody saw the states between the dots."
+        return Chart(title, x_axis, y_axis, _dots(sample, row, UNITS_PER_YEAR[unit]), note=note)
     series = []
     for index, (state, colour) in enumerate(state_colours(cohort.diagram).items()):
         if state in cohort.diagram.absorbing:
@@ -124,7 +157,16 @@ def timelines_chart(cohort: Cohort, title: str = "Timelines of a sample of patie
             inside = stays.take(stays.state == index)
             x = np.column_stack([times[inside.lo], times[inside.hi], np.full(len(inside), np.nan)]).ravel()
             series.append(Series(state, colour, x, np.repeat(row[inside.patient], 3), "thick"))
-    note = "A line with no dot at its end is censored."
-    return Chart(
-        title, Axis(f"Time since the start ({unit})"), Axis("Patients, by time observed"), series, note=note
-    )
+    return Chart(title, x_axis, y_axis, series, note="A line with no dot at its end is censored.")
+
+
+def _dots(sample: Histories, row: Floats, per_year: float) -> list[Series]:
+    patient, time, state = description.rows_of_panel(sample)
+    ends = sample.times[np.column_stack([sample.patients.entry, sample.patients.exit])]
+    followed = np.insert(ends * per_year, 2, np.nan, axis=1).ravel()
+    series = [Series("Followed", "#D5D8DC", followed, np.repeat(row, 3), "thin", in_legend=False)]
+    kinds = [("Alive, state unknown", GREY), *state_colours(sample.diagram).items()]
+    for index in np.unique(state):
+        here = state == index
+        series.append(Series(*kinds[index + 1], time[here] * per_year, row[patient[here]], "points"))
+    return series
