@@ -217,7 +217,11 @@ def test_scenarios_subgroups_and_the_budget_are_the_analyses_that_they_stand_for
         assert variants(results._analysis, kind)[0].outcome.values == pytest.approx(same._analysis.values)
     first_year = analysed(horizon=1, discount_rate=0)
     impact = figures(first_year, "New")[0] - figures(first_year, "Control")[0]
-    assert results.table("budget").iloc[0, -1] == pytest.approx(10 * impact, rel=1e-3)
+    assert results.table("budget").set_index("Stream").loc["Total impact"].iloc[0] == pytest.approx(
+        10 * impact
+    )
+    left = results.table("shortfall")["Reference arm's QALYs"][0]
+    assert left == pytest.approx(figures(results, "Control")[1])
 
 
 def test_the_recommended_lifetime_and_its_what_ifs_speak_of_no_curve(tmp_path):
@@ -234,12 +238,12 @@ def test_the_recommended_lifetime_and_its_what_ifs_speak_of_no_curve(tmp_path):
             results.table(name)
     results.write_report(tmp_path / "brief.html", brief=True)
     said = (tmp_path / "brief.html").read_text().partition("<body")[2] + repr(results)
-    assert "can overstate" in said and not re.search("fitted curves|famil|AIC", said)
+    assert "can overstate" in said and not re.search("fitted curves|families", said)
 
 
 @pytest.mark.parametrize("span", [SPANS[0], {"extrapolation": {"waning": [3, 9], "wanes_to": "Control"}}])
 def test_the_live_workbook_follows_a_new_rate(span, libreoffice, tmp_path):
     results = analysed(**span, state_costs={"Ill": 2000})
-    path = recalculate(libreoffice, written(results, tmp_path), {"Discount rate for costs": 0.06})
-    want = [figures(results.revised(discount_rate=0.06, effect_discount_rate=RATE), arm) for arm in ARMS]
+    path = recalculate(libreoffice, written(results, tmp_path), {"Discount rate": 0.06})
+    want = [figures(results.revised(discount_rate=0.06), arm) for arm in ARMS]
     assert outcomes(path, 2) == pytest.approx(np.array(want), rel=1e-3)

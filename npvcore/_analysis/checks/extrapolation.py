@@ -38,7 +38,9 @@ def check(analysis: Analysis) -> CheckResult:
     if outliving:
         return CheckResult("doubt", outliving, remedy, mended)
     if analysis.panel:
-        each = {one.label: outcomes_of(one.analysis, analysis) for one in _designs(analysis) if one.analysis}
+        each = {
+            one.condition: outcomes_of(one.analysis, analysis) for one in _designs(analysis) if one.analysis
+        }
     if not each and analysis.panel:
         return CheckResult("doubt", "The visits are too few to tell whether the risks change with time.")
     if not each:
@@ -58,8 +60,8 @@ def check(analysis: Analysis) -> CheckResult:
         ends = " to ".join(money(end(effects), analysis.settings.valuation.currency) for end in (min, max))
     span = f"{subject} from {ends}, by the curve."
     if analysis.panel:
-        agree = "The decision stands. "
-        span = f"{subject} from {ends}, as it is or with: {'; '.join(map(lowered, each))}."
+        agree = "The decision is the same each way. "
+        span = f"{subject} from {ends}: as it is, or if {', or if '.join(each)}."
     return CheckResult("ok", f"{agree * bool(appraisal.rivals and analysis.has_costs)}{span} {_UNSEEN}")
 
 

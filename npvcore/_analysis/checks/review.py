@@ -115,7 +115,7 @@ KINDS = {
         "the model's fit to the data",
     ),
     "extrapolation": Kind(
-        "The way of extrapolating does not decide",
+        "The model's form past the data does not decide",
         extrapolation.check,
         "nobody outlives the general population",
         "long-term survival",

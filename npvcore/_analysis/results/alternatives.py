@@ -184,8 +184,8 @@ def _of_visits(analysis: Analysis, lifetime: Lifetime) -> Iterator[tuple[Choice,
         yield "Periods", f"Risks change at {duration(cut)}", condition, {"periods": [*periods, cut]}
     if lifetime.expected:
         ratio = 2 * lifetime.population.mortality_ratio
-        label = f"{in_digits(ratio)} times the population's death rates"
-        yield "Life table", label, f"patients have at least {label}", {"mortality_ratio": ratio}
+        condition = f"patients have at least {in_digits(ratio)} times the population's death rates"
+        yield "Life table", "Life table's rates doubled", condition, {"mortality_ratio": ratio}
 
 
 def outcomes(analysis: Analysis, horizon: float | None = None) -> Floats:

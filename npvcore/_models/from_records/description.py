@@ -40,7 +40,7 @@ class RecordsDescription(Description):
     def extrapolation(self) -> str:
         if self.span.curves_from is None:
             return ""
-        if not self.span.curves_from:
+        if not (self.span.curves_from or self.records.panel):
             return "This is extrapolated, with fitted curves throughout."
         return f"This is extrapolated from {self._follow_up} of follow-up."
 
@@ -111,9 +111,10 @@ class RecordsDescription(Description):
                 "What happens next depends on the present state, the time and the covariates alone (Markov)."
             )
             items.append("Covariates multiply each intensity by a constant (proportional hazards).")
-        if self.span.curves_from is not None:
+        if (lifetime := self.records.lifetime) and self.span.curves_from is not None:
             items.append(
-                "The fitted curves hold long after the data end, which nothing in the data can show."
+                f"The fitted {lifetime.fitted} hold long after the data end, which nothing in the data can "
+                "show."
             )
         return items
 

@@ -109,7 +109,7 @@ def _lifetime(settings: Settings, lifetime: Lifetime | None) -> list[str]:
     ]
     return [
         first,
-        f"The families are: {'; '.join(families) or 'none'}.",
+        *[f"The families are: {'; '.join(families) or 'none'}."] * (not lifetime.is_of_visits),
         *fixed_lengths(lifetime),
         *rest,
     ]
