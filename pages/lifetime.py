@@ -19,7 +19,7 @@ if analysis.lifetime is None or analysis.curves_from is None:
     shell.warnings(workspace, analysis)
     how = "curves are fitted to each transition, and" if not analysis.panel else "the fitted intensities"
     st.markdown(
-        f"The results stop at {duration(analysis.horizon)}, and rest on the data alone. To count costs and "
+        f"The results stop at {duration(analysis.horizon)}, and nothing is extrapolated. To count costs and "
         f"health for life, {how} carry on from where the data end."
     )
     last = None if analysis.lifetime else workspace.shelf.last_on.get("extrapolation")

@@ -72,7 +72,7 @@ def _lost(asked: Settings, kept: Settings) -> list[str]:
 
 def _curves_aside(workspace: Workspace, asked: Settings) -> list[str]:
     are_replaced = asked.extrapolation and workspace.shelf.curves_aside(workspace.settings)
-    return ["the curves and assumptions that are set aside"] if are_replaced else []
+    return ["the lifetime settings that are set aside"] if are_replaced else []
 
 
 def _fitted(asked: Settings, present: Settings) -> Settings:
