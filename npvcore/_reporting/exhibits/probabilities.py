@@ -138,7 +138,7 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
     state = analysis.diagram.states[start.state or 0]
     if analysis.panel:
         text = "That is past the data, where the last period's intensities are taken to carry on."
-        return [Finding(text)] * (start.time > analysis.records.cohort.follow_up.max())
+        return [Finding(text)] if start.time > analysis.records.cohort.follow_up.max() else []
     if analysis.curves_from is not None and start.time > analysis.curves_from:
         return [
             Finding(
