@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from npvcore._arrays import Ints, Mask
+from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.states import check_states, names_death
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import DiagramSettings
@@ -84,6 +84,15 @@ class Diagram:
         index = np.full((len(self.states),) * 2, -1, dtype=np.int64)
         index[self.sources, self.targets] = np.arange(len(self.arrows))
         return index
+
+    @cached_property
+    def distances(self) -> Floats:
+        """For each pair of states, the fewest arrows from the one to the other, or infinity."""
+        found = np.where(self.arrow_index >= 0, 1.0, np.inf)
+        np.fill_diagonal(found, 0)
+        for state in range(len(found)):
+            found = np.minimum(found, found[:, [state]] + found[state])
+        return found
 
     def reachable(self, first: Mask) -> Mask:
         """The states that the arrows lead to from some, and those themselves."""

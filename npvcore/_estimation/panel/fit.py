@@ -13,7 +13,7 @@ from npvcore._data.histories.histories import Histories
 from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.cox.intensities import columns_by_arrow
 from npvcore._estimation.newton import longest, maximise
-from npvcore._estimation.panel.likelihood import Pieces, likelihood
+from npvcore._estimation.panel.likelihood import Network, Pieces, likelihood
 from npvcore._settings.schema import Model
 from npvcore._threads import for_each
 
@@ -104,14 +104,14 @@ class PanelModel:
         diagram, (size, terms, count) = self.histories.diagram, self.spread.shape
         years, scores = np.zeros((len(self.x), len(diagram.states))), np.zeros((len(self._x), count))
         coefficients, spread = (self.spread @ parameters).T, self.spread.reshape(-1, count)
+        network = Network.of(diagram)
         batch = max(_MOST_CELLS // max(size, terms) ** 2, 1)
 
         def of_batch(first: int) -> tuple[float, Floats]:
             x, weight = self._x[first : first + batch], weights[self._patient[first : first + batch]]
             rates = np.exp(np.minimum(x @ coefficients + nudge, 50)).reshape(-1, *self.shape)
-            network = diagram.sources, diagram.targets, diagram.is_living
             values, slopes, curvatures = likelihood(
-                self.pieces, first, rates, weight > 0, *network, years, with_curvature
+                self.pieces, network, first, rates, weight > 0, years, with_curvature
             )
             if not with_curvature:
                 return 0.0, np.zeros((size * size, terms * terms))
@@ -142,12 +142,14 @@ class PanelModel:
         return spread
 
     def _crude(self, weights: Floats) -> Floats:
-        """As if each change between two rows were one transition, with half a transition more."""
+        """As if patients took a shortest path between two rows, and spent half the time at each end."""
         pairs, diagram = self.histories.stays, self.histories.diagram
-        weight = weights[pairs.patient] * (pairs.seen >= 0)
-        arrow = diagram.arrow_index[pairs.state, pairs.seen]
-        made = sum_by(arrow + 1, weight, self.shape[1] + 1)[1:]
-        years = sum_by(pairs.state, weights[pairs.patient] * self.gaps, len(diagram.states))
+        states, weight, far = len(diagram.states), weights[pairs.patient], diagram.distances
+        after = self.histories.state_after
+        seen = sum_by(pairs.state * states + after, weight, states**2).reshape(states, states)
+        by_arrow = far[:, diagram.sources, None] + 1 + far[diagram.targets]
+        made = np.einsum("ab,akb->k", seen, by_arrow == far[:, None])
+        years = sum_by(np.append(pairs.state, after), np.tile(weight * self.gaps / 2, 2), states)
         rates = (made + 0.5) / (years[diagram.sources] + self.gaps.mean())
         return np.asarray(np.tile(np.log(rates), self.shape[0]) @ self.spread[:, 0])
 

@@ -68,8 +68,8 @@ def simpler(fit: PanelFit, model: Model, arrows: list[int]) -> Iterator[Remedy]:
 
 def _explains(diagram: Diagram, histories: Histories) -> bool:
     pairs = histories.stays.take(histories.stays.seen >= 0)
-    reachable = np.array([diagram.reachable(one) for one in np.eye(len(diagram.states), dtype=bool)])
-    return bool(reachable[pairs.state, pairs.seen].all() and diagram.final == histories.diagram.final)
+    is_explained = np.isfinite(diagram.distances[pairs.state, pairs.seen]).all()
+    return bool(is_explained and diagram.final == histories.diagram.final)
 
 
 def _refuse_unfit(histories: Histories, model: Model) -> None:
