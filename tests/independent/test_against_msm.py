@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import analyse
-from panel_trials import DIAGRAM, STATES, paths, visits
+from panel_trials import DIAGRAM, RATES, STATES, paths, visits
 
 from npvcore._analysis.results.intensities import Intensities
 
 TIGHT = "control = list(fnscale = 1000, reltol = 1e-15, maxit = 5000)"
 FIT = """library(msm); d$s <- match(d$state, c('Well', 'Ill', 'Dead', ''))
     fit <- msm(s ~ time, id, d, rbind(c(0, .3, .1), c(.3, 0, .3), 0), censor = 4, censor.states = 1:2,
-        center = FALSE, {}, {})
+        center = FALSE, hessian = FALSE, {}, {})
     """
 
 
@@ -37,7 +37,7 @@ def test_the_transplant_data(r):
     np.testing.assert_allclose(intensities.mean_stays(0, 0).estimate, stays, rtol=1e-4)
     streams = found["arms"]["All"]["streams"]["sojourn"]
     np.testing.assert_allclose([streams[state]["estimate"] for state in "123"], years, rtol=1e-4)
-    curves = results.probabilities([5], start_state="2", start_time=2).set_index("state").estimate
+    curves = results.probabilities([5], from_state="2", from_time=2).set_index("state").estimate
     np.testing.assert_allclose(curves[list("1234")], later, rtol=1e-4)
 
 
@@ -52,7 +52,9 @@ def test_the_transplant_data(r):
 )
 def test_covariates_periods_and_unknown_states(r, theirs, data, model):
     """The covariate changes at each visit that finds a state."""
-    rows = visits(paths(250, 3, effect=0.3, years=(4, 6)), 3, gap=0.7, unknown=0.15)
+    rows = visits(
+        paths(150, 3, RATES | {("Well", "Dead"): 0.2}, effect=0.3, years=(4, 6)), 3, gap=0.7, unknown=0.15
+    )
     rows["x"] = (
         (rows.x + np.random.default_rng(0).normal(0, 0.3, len(rows))).where(rows.state.notna()).ffill()
     )

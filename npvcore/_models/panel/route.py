@@ -60,7 +60,8 @@ class PanelRoute(Projected):
 
     @cached_property
     def costs(self) -> StateCosts | None:
-        return self.cohort.memo.get(("state costs", self.fit), lambda: self._costs_of(self.fit))
+        key = ("state costs", self.fit, self._window)
+        return self.cohort.memo.get(key, lambda: self._costs_of(self.fit))
 
     @property
     def traces(self) -> list[PanelTrace]:
