@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.converting.conversion import Conversion
 from npvcore._analysis.findings.unit_costs import on_revised_costs
 from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import open_demo, open_path
@@ -20,7 +21,7 @@ from npvcore._analysis.study import Study
 from npvcore._analysis.verdict.wording import summary
 from npvcore._data.files.file import File, FrameFile
 from npvcore._decision.frontier import frontier
-from npvcore._errors import TYPED_AS, InputError, refusal, unknown_name
+from npvcore._errors import TYPED_AS, Finding, InputError, refusal, unknown_name
 from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import Proposal, propose
 from npvcore._models.extrapolation.recommended import Recommendation
@@ -133,6 +134,20 @@ class Results:
         given = [(name, key) for name, keys in settings.items() if isinstance(keys, Mapping) for key in keys]
         found = Recommendation.of(study.cohort(chosen), chosen, study.life_tables, given)
         return self._with_doubts(Results(study, found.settings, progress), settings)
+
+    def as_cohort_model(self) -> "Results":
+        """A fit to states seen at visits, as a Markov model whose parameters can be `revised`.
+
+        Its first two warnings say how far the results moved, and what was not kept.
+        """
+        found = Conversion.of(self._analysis)
+        model = Results(found.study, found.settings)
+        said = [
+            f"This model is made of a fit. {' '.join(found.changes)}",
+            f"Not kept: {'; '.join(found.lost)}.",
+        ]
+        model._analysis.warnings[:0] = map(Finding, said)
+        return model
 
     def _with_doubts(self, revised: "Results", settings: Mapping[str, Any]) -> "Results":
         if "unit_costs" in settings or "unit_costs" in settings.get("valuation", {}):

@@ -56,9 +56,12 @@ def _kept(key: object, count: int) -> list[Draws]:
 
 
 def _is_wild(draws: Floats) -> bool:
+    """Draws that mostly lie on a floor have narrow limits, and are not."""
     tail = draws.size // 40
-    low, high = np.sort(draws, axis=None)[[tail, -1 - tail]]  # Several times as quick as np.quantile.
-    return bool(0 < high - low < draws.std())
+    low, middle, high = np.sort(draws, axis=None)[
+        [tail, draws.size // 2, -1 - tail]
+    ]  # np.quantile is slower.
+    return bool(low < middle and high - low < draws.std())
 
 
 def key_of(place: Place) -> str:

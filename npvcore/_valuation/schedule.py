@@ -11,6 +11,9 @@ from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Item
 
+FITTED_COST = "Fitted cost"
+"""The name of the items that stand for the bills, in a cohort model that is made of a fit."""
+
 
 def charges(item: Item, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[PaymentWindow, float]]:
     """For each state that the item is charged in: the amount a year, or the amount that is paid once."""

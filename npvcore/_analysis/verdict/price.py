@@ -14,6 +14,7 @@ from npvcore._parameters.valuation import items_of
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.decision import Id
 from npvcore._settings.schema import Item
+from npvcore._valuation.schedule import FITTED_COST
 from npvcore._words import exact_money, last_figure, money
 
 
@@ -53,7 +54,7 @@ class Price:
         ids = dict.fromkeys(
             one.id._replace(state=None) if one.id.line else one.id
             for one in inputs.typed_prices
-            if one.unit == "money" and one.id.arm
+            if one.unit == "money" and one.id.arm and one.id.line != FITTED_COST
         )
         every = (*map(inputs.find, ids), *branch_prices(analysis), *sensitivity.own_items)
         rows = filter(None, (break_even(one) for one in every if sensitivity.payer(one) in (b, a)))

@@ -1,4 +1,4 @@
-"""Putting a tree in front of a model, or a model behind a tree, and taking either away."""
+"""Putting a tree in front of a model or a model behind it, taking either away, and converting a fit."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.converting.conversion import Conversion
 from npvcore._analysis.study import Study
 from npvcore._dashboard.state import opening, questions
 from npvcore._dashboard.state.choices import HORIZON, lost_between
@@ -122,6 +123,18 @@ def remove_model(workspace: Workspace) -> None:
     text = "Remove the model? The tree then counts only the costs and QALYs on its branches."
     lost = _lost(workspace, questions.tried(workspace, edit).settings)
     questions.ask(workspace, text, {"Remove the model": edit}, lost)
+
+
+def turn_into_cohort_model(workspace: Workspace) -> None:
+    assert workspace.analysis is not None
+    found = Conversion.of(workspace.analysis)
+
+    def edit(copy: Workspace) -> None:
+        opening.adopt(copy, found.study, found.settings)
+        copy.view["next page"] = "diagram"
+
+    text = "Turn the fit into a cohort model that you can edit? Undo brings the records back."
+    questions.ask(workspace, "\n".join([text, *found.changes]), {"Make the cohort model": edit}, found.lost)
 
 
 def _tree_alone(workspace: Workspace) -> Settings:
