@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from npvcore._dashboard.forms.results import trust
+from npvcore._dashboard.forms.results import cohort_form, trust
 from npvcore._dashboard.forms.results.adjustment_form import AdjustmentForm
 from npvcore._dashboard.forms.results.model_form import ModelForm
 from npvcore._dashboard.frame import bootstrap_panel, shell
@@ -33,6 +33,7 @@ if tab == "Intensities":
     form.periods()
     tables = (intensities.intensities_table, intensities.mean_stays_table, intensities.state_costs_table)
     show.exhibits(analysis, *tables)
+    cohort_form.offer(workspace)
     st.stop()
 
 form.covariates()
