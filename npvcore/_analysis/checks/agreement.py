@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks import visits
 from npvcore._analysis.checks.baseline import adding, weights_for_regression
 from npvcore._analysis.checks.result import (
     CheckResult,
@@ -41,6 +42,8 @@ class Rival:
 
 
 def check(analysis: Analysis) -> CheckResult:
+    if analysis.panel:
+        return visits.fit(analysis)
     if analysis.records.regression is None:
         return CheckResult("not_applicable", "The nonparametric route has no model to compare with the data.")
     found = rivals(analysis)

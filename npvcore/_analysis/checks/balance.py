@@ -26,6 +26,10 @@ def check(analysis: Analysis) -> CheckResult:
     result = _of_all(analysis)
     if result.status == "doubt" or not (unlike := analysed.unlike(analysis)):
         return result
+    if analysis.panel:
+        advice = "Was that known before treatment? If so, compare subgroups: means by state ignore it."
+        answers = _ignoring(analysis, analysed.names_in(unlike))
+        return CheckResult("doubt", analysed.in_words(analysis, unlike), advice=advice, other_answers=answers)
     label, changes = analysed.remedy_for(analysis, unlike)
     return _asking(analysis, analysed.in_words(analysis, unlike), analysed.names_in(unlike), label, changes)
 
@@ -117,9 +121,13 @@ def _asking(
     # Weighting on something that the treatment may have changed would do harm.
     question = f"{'Were' if unasked[1:] else 'Was'} {listing(unasked)} known before treatment?"
     result = weighed(analysis, found, Remedy(f"Yes: {label}", changes), question)
-    ignored = analysis.settings.checks.ignore
-    others = (Remedy.setting(f"No: ignore {name}", "checks.ignore", [*ignored, name]) for name in unasked[:3])
-    return replace(result, other_answers=tuple(others) if result.status == "doubt" else ())
+    return replace(result, other_answers=_ignoring(analysis, names) if result.status == "doubt" else ())
+
+
+def _ignoring(analysis: Analysis, names: list[str]) -> tuple[Remedy, ...]:
+    ignored, others = analysis.settings.checks.ignore, other_columns(analysis).covariates
+    unasked = [name for name in names if name in others][:3]
+    return tuple(Remedy.setting(f"No: ignore {name}", "checks.ignore", [*ignored, name]) for name in unasked)
 
 
 def picture(analysis: Analysis) -> Balance:
@@ -171,7 +179,7 @@ def _starting_states(analysis: Analysis) -> list[Trait]:
     histories, model = analysis.records.histories, analysis.settings.model
     if model.start_state or model.start_mix == "common" or not analysis.records.cohort.has_several_starts:
         return []
-    patients, seen = histories.patients, histories.patients.entry == 0
+    patients, seen = histories.patients, histories.is_starter
     starts = 1.0 * (patients.first_state == np.arange(len(histories.diagram.states))[:, None])
     expected = starts[:, seen].mean(axis=1, keepdims=True)
     if (models := analysis.records.regression) is not None:

@@ -27,7 +27,7 @@ def check(analysis: Analysis) -> CheckResult:
         return CheckResult(
             "not_applicable", f"No covariate is named that dropout could depend on. {_UNMEASURED}"
         )
-    allowed = records.adjusts_for if records.regression else model.censoring_covariates
+    allowed = records.adjusts_for if records.regression or records.panel else model.censoring_covariates
     z = _statistics(analysis, design).copy()
     z[:, :, design.columns(allowed)] = np.nan
     linked = is_significant(z, records.weighting.freedom).max(axis=1)
@@ -45,7 +45,9 @@ def check(analysis: Analysis) -> CheckResult:
     ]
     where = f" in {listing(arms)}" if len(analysis.arms) > 1 else ""
     changes = adding(analysis, "censoring_covariates", names)
-    if records.regression:
+    if records.panel:
+        changes = {("model", "method"): "regression"}
+    if records.regression or records.panel:
         changes |= adding(analysis, "covariates", names)
     remedy = Remedy(f"Allow for dropout that depends on {listing(names)}", changes | filling(analysis, names))
     return weighed(
@@ -94,9 +96,9 @@ def _statistics(analysis: Analysis, design: Design) -> Floats:
 
     def compute() -> Floats:
         z = np.full((len(cohort.arms), 2, len(design.terms)), np.nan)
-        for arm, (of_arm, members) in enumerate(zip(cohort.by_arm, cohort.members, strict=True)):
-            reached = int(count_before(of_arm.histories.times, analysis.data_horizon))
-            sets, _ = censoring_sets(of_arm.histories, design.by_patient[members], 0, reached)
+        for arm, (of_arm, members) in enumerate(zip(cohort.of_arms, cohort.members, strict=True)):
+            reached = int(count_before(of_arm.times, analysis.data_horizon))
+            sets, _ = censoring_sets(of_arm, design.by_patient[members], 0, reached)
             order = np.arange(len(sets.ticks))
             for part, by_time in enumerate((np.ones(len(order)), (order < len(order) / 2).astype(float))):
                 rows = null_scores(sets, weighting.weights[members], by_time).T

@@ -3,13 +3,15 @@
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks import visits
 from npvcore._analysis.checks.baseline import adding, weights_for_regression
 from npvcore._analysis.checks.result import CheckResult, is_significant, weighed, with_remedy
 from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import Diagnostics
+from npvcore._analysis.results.intensities import Intensities
 from npvcore._arrays import Floats
 from npvcore._core.diagram import arrow_label
-from npvcore._errors import Remedy, listing
+from npvcore._errors import InputError, Remedy, listing
 from npvcore._estimation.cox.intensities import Term
 
 _LEAST_DRIFT = 0.1
@@ -17,6 +19,8 @@ _LEAST_DRIFT = 0.1
 
 
 def proportional(analysis: Analysis) -> CheckResult:
+    if analysis.panel:
+        return visits.proportional(analysis)
     if (models := analysis.records.regression) is None:
         return CheckResult("not_applicable", "The nonparametric route does not assume proportional hazards.")
     intensities, design = models.events.intensity_model, models.events.design
@@ -89,7 +93,13 @@ def modification(analysis: Analysis) -> CheckResult:
     if not (names := _untested(analysis)):
         text = "The arm's effect is allowed to differ by each covariate of the profile."
         return CheckResult("ok", text, is_tested=False)
-    z = {name: np.array([test.z for test in tests]) for name, tests in interactions(analysis).items()}
+    try:
+        z = {name: np.array([test.z for test in tests]) for name, tests in interactions(analysis).items()}
+    except InputError:
+        if not analysis.panel:
+            raise
+        text = f"The visits are too few to test whether the treatment's effect differs by {listing(names)}."
+        return CheckResult("not_applicable", text)
     count = sum(int(np.isfinite(z[name]).sum()) for name in names)
     differ = [
         name for name in names if is_significant(z[name], analysis.records.weighting.freedom, count).any()
@@ -111,11 +121,15 @@ def interactions(analysis: Analysis) -> dict[str, list[Coefficient]]:
 
     def compute() -> dict[str, list[Coefficient]]:
         wider = with_remedy(analysis, Remedy("", adding(analysis, "interactions", names)))
-        diagnostics = Diagnostics.of(wider)
-        every = [*diagnostics.cox.coefficients(robust=True), *diagnostics.cost_coefficients]
+        if wider.panel:
+            every: list[Coefficient] = [*Intensities.of(wider).hazards]
+        else:
+            diagnostics = Diagnostics.of(wider)
+            every = [*diagnostics.cox.coefficients(robust=True), *diagnostics.cost_coefficients]
+        design = wider.panel.fit.model.design if wider.panel else diagnostics.events.design
         found = {}
         for name in names:
-            terms = diagnostics.events.design.covariates[name].terms
+            terms = design.covariates[name].terms
             wanted = {f"arm={arm} × {term}" for arm in analysis.arms for term in terms}
             found[name] = [row for row in every if row.term in wanted]
         return found

@@ -20,6 +20,8 @@ def check(analysis: Analysis) -> CheckResult:
     if len(analysis.arms) == 1:
         return CheckResult("not_applicable", "There is one arm.")
     cohort, data = analysis.records.cohort.as_read, analysis.settings.data
+    if (exact := cohort.histories.is_exact) is not None and not exact[cohort.histories.state_after].any():
+        return CheckResult("not_applicable", "No transition has an exact time, so this cannot be tested.")
     each = cohort.memo.get(
         "immortal", lambda: [_opening(cohort.histories, arm) for arm in range(len(cohort.arms))]
     )
@@ -39,8 +41,12 @@ def check(analysis: Analysis) -> CheckResult:
         changes["extrapolation", "start"] = None
     elif 0 < (left := float(cohort.max_horizon.min()) - later) < analysis.horizon:
         changes["valuation", "horizon"] = rounded_down(left)
+    happens = "changes state"
+    if exact is not None:
+        happens = f"reaches {' or '.join(np.array(analysis.diagram.states)[exact])}"
+        changes["model", "periods"] = [at - later for at in analysis.settings.model.periods if at > later]
     found = (
-        f"Nobody in {analysis.arms[arm]} changes state in the first {duration(later, 2)}, when the other "
+        f"Nobody in {analysis.arms[arm]} {happens} in the first {duration(later, 2)}, when the other "
         f"patients' rates predict {expected:,.0f} transitions. If patients had to last that long to get the "
         "treatment, that time is wrongly credited to it (immortal time)."
     )
@@ -58,6 +64,8 @@ def _opening(histories: Histories, arm: int) -> tuple[float, float, float, int]:
     """
     stays, times, states = histories.stays, histories.times, len(histories.diagram.states)
     is_inside, moved = histories.patients.arm[stays.patient] == arm, stays.arrow >= 0
+    if histories.is_exact is not None:  # The other transitions are found only when an arm has its visits.
+        moved = (histories.state_after != stays.state) & histories.is_exact[stays.seen]
     if not len(ticks := stays.hi[is_inside & moved]) or not times[ticks.min()]:
         return 1.0, 0.0, 0.0, 0
     inside, others = (

@@ -5,6 +5,7 @@ from itertools import compress
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks import visits
 from npvcore._analysis.checks.result import CheckResult, is_significant, weighed
 from npvcore._analysis.results.cox_diagnostics import Coefficient, CoxDiagnostics
 from npvcore._core.flows import Start
@@ -16,6 +17,8 @@ LANDMARK = Remedy.setting("Use only those who were in that state then", "model.l
 
 def check(decision: Analysis) -> CheckResult:
     analysis, starts = decision.trial, _chosen_starts(decision)
+    if analysis.panel:
+        return visits.memory(analysis)
     histories = analysis.records.histories
     is_chosen = bool(starts) and not analysis.settings.model.landmark
     if not is_chosen and not (histories.has_late_entry and len(analysis.diagram.living) > 1):

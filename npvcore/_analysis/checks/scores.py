@@ -8,7 +8,7 @@ from npvcore._analysis.checks.result import CheckResult, is_significant, ratio, 
 from npvcore._arrays import Floats, Ints, divide, starts_run, sum_by
 from npvcore._core.clock import tolerance
 from npvcore._data.histories.histories import Scores
-from npvcore._errors import listing
+from npvcore._errors import Remedy, listing
 from npvcore._models.records.measured import StateUtilities, terms_of_scores
 from npvcore._models.records.pricing import BY_MODEL
 from npvcore._valuation.covariance import of_all_arms
@@ -16,6 +16,7 @@ from npvcore._valuation.covariance import of_all_arms
 _IN_LONG_GAPS = 0.02
 _FEWEST = 10
 _PERIODS = 24
+_UNLIKE = "One utility serves all arms, though their scores differ in {}."
 
 
 def check(analysis: Analysis) -> CheckResult:
@@ -28,6 +29,8 @@ def check(analysis: Analysis) -> CheckResult:
             "in them would change the decision."
         )
         return CheckResult("ok", text, is_tested=False)
+    if records.panel:
+        return _at_visits(analysis)
     visits, found = records.cohort.visits_due, []
     if gap := _before_a_miss(analysis, visits):
         found.append(
@@ -42,12 +45,22 @@ def check(analysis: Analysis) -> CheckResult:
             f"The curves bridge long gaps: {is_missed.mean():.0%} of the scores are missed, often in a row."
         )
     if measured == "state" and (states := _unlike_states(analysis)):
-        found.append(f"One utility serves all arms, though their scores differ in {listing(states)}.")
+        found.append(_UNLIKE.format(listing(states)))
     if not found:
         return CheckResult(
             "ok", "The data show nothing against the scores standing for all patients, as they are used."
         )
     return weighed(analysis, " ".join(found), BY_MODEL)
+
+
+def _at_visits(analysis: Analysis) -> CheckResult:
+    untested = "Missed scores are taken to be like the others in their state, which is not tested."
+    if analysis.records.pricing.measured != "state" or len(analysis.arms) == 1:
+        return CheckResult("ok", untested, is_tested=False)
+    if not (states := _unlike_states(analysis)):
+        return CheckResult("ok", f"The data show nothing against one utility for all arms. {untested}")
+    remedy = Remedy.setting("Give each arm its own utilities", "valuation.measured_utilities", "state_by_arm")
+    return weighed(analysis, _UNLIKE.format(listing(states)), remedy)
 
 
 def _before_a_miss(analysis: Analysis, visits: Scores) -> float:

@@ -38,15 +38,19 @@ class _Thin:
 
 def check(analysis: Analysis) -> CheckResult:
     records, thin = analysis.records, []
-    for arm, fit in enumerate(records.aalen_johansen()):
-        histories, name = fit.weights.histories, analysis.arms[arm] if len(analysis.arms) > 1 else "the study"
+    fits = [] if records.panel else records.aalen_johansen()
+    for arm, histories in enumerate([fit.weights.histories for fit in fits] or records.cohort.of_arms):
+        name = analysis.arms[arm] if len(analysis.arms) > 1 else "the study"
         if len(histories) < FEW_PATIENTS:
             return CheckResult(
                 "doubt",
                 f"There {'is' if len(histories) == 1 else 'are'} only {counted(len(histories), 'patient')} "
                 f"in {name}, too few for the intervals to be trusted.",
             )
-        moves = fit.jumps.tick < count_through(fit.flows.times, analysis.data_horizon)
+        if fits:
+            moves = fits[arm].jumps.tick < count_through(fits[arm].flows.times, analysis.data_horizon)
+        else:
+            moves = histories.state_after != histories.stays.state
         if len(analysis.diagram.states) > 1 and not moves.any():
             return CheckResult(
                 "doubt",
@@ -56,12 +60,19 @@ def check(analysis: Analysis) -> CheckResult:
         sampling = records.weighting.sampling[
             records.patients[records.histories.patients.arm[records.patients] == arm]
         ]
-        if analysis.curves_from != 0 and (
-            found := _thin(fit, sampling / sampling.sum(), analysis.data_horizon)
+        if not fits:
+            weights = records.weighting.weights[records.cohort.members[arm]]
+            shares, own = weights / weights.sum(), sampling / sampling.sum()
+            if (shares > np.maximum(_LARGEST_SHARE, _TIMES_OWN_SHARE * own)).any():
+                patient = int(shares.argmax())
+                thin.append((_Thin(0.0, shares[patient], histories.patients.first_state[patient]), name))
+        elif analysis.curves_from != 0 and (
+            found := _thin(fits[arm], sampling / sampling.sum(), analysis.data_horizon)
         ):
             thin.append((found, name))
     if not thin:
         text = "No patient stands for an undue share of an arm at any time up to the horizon."
+        text = text if fits else "No arm is very small, and no patient stands for an undue share of one."
         return _on_one_patients_costs(analysis) or CheckResult("ok", text)
     first, name = min(thin)
     when = f"From {duration(first.since, 3)}" if first.since else "At the start"

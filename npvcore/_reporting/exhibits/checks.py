@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks import accrual, agreement, balance, bills, censoring, hazards, markov
+from npvcore._analysis.checks import accrual, agreement, balance, bills, censoring, hazards, markov, visits
 from npvcore._analysis.checks.result import with_remedy
 from npvcore._analysis.checks.review import KINDS, UNCHECKABLE, Review
 from npvcore._analysis.results import curves
@@ -14,21 +14,25 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import CostCoefficient, Diagnostics
 from npvcore._analysis.verdict.verdict import Verdict
+from npvcore._arrays import Mask
 from npvcore._core.diagram import arrow_label
+from npvcore._estimation.panel.expected import Shares
 from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import lifetime
 from npvcore._reporting.exhibits.balance import differences_chart
 from npvcore._reporting.exhibits.data import completeness_charts, survival_chart
 from npvcore._reporting.exhibits.decision import effects_title
-from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit
+from npvcore._reporting.exhibits.exhibit import PANEL, RECORDS, exhibit, trial
 from npvcore._reporting.exhibits.models import ratios, term_in_words
 from npvcore._reporting.style import ARM_COLOURS, STREAM_COLOURS, Style
-from npvcore._reporting.table import Column, Table
+from npvcore._reporting.table import Column, Table, count, share
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import lowered
 
 STATUS = {"doubt": "In doubt", "ok": "Not in doubt", "not_applicable": "Does not apply"}
+OF_THE_FIT = ("routes_agree", "proportional_hazards")
+"""With states seen at visits, their picture is the observed and expected shares."""
 
 
 @exhibit()
@@ -59,11 +63,60 @@ def doubts_in_words(analysis: Analysis, with_keys: bool = False) -> list[str]:
     return texts
 
 
-@exhibit(RECORDS, each=lambda analysis: [(name,) for name in Review.of(analysis).doubts])
+def _shares(analysis: Analysis) -> tuple[Shares, Mask]:
+    """With the arms and times at which enough patients are seen."""
+    found = visits.shares(analysis)
+    return found, found.seen >= np.clip(found.seen.max(axis=1, keepdims=True) / 2, 1, FEW_PATIENTS)
+
+
+@exhibit(PANEL, of=trial)
+def shares_charts(analysis: Analysis) -> list[Chart]:
+    (found, is_shown), style, charts = _shares(analysis), Style(analysis), []
+    for arm, name in enumerate(analysis.arms):
+        shown, series = is_shown[arm], []
+        x = found.times[shown] * style.per_year
+        for place, (state, colour) in enumerate(style.states.items()):
+            observed, expected = (side[arm, shown, place] for side in (found.observed, found.expected))
+            series.append(Series(state, colour, x, observed, "points"))
+            series.append(Series(f"{state}, expected", colour, x, expected, in_legend=False))
+        title = "Observed and expected shares" + f": {name}" * (len(analysis.arms) > 1)
+        y = Axis("Share of patients", is_percent=True, range=(0, 1.02))
+        note = "Dots are observed, and lines are what the model expects of the same patients and visits."
+        charts.append(Chart(title, style.time_axis(), y, series, note=note))
+    return charts
+
+
+@exhibit(PANEL, of=trial)
+def shares_table(analysis: Analysis) -> Table:
+    (found, shown), style = _shares(analysis), Style(analysis)
+    arms, times = np.nonzero(shown)
+    columns = [
+        *[Column("Arm", [analysis.arms[arm] for arm in arms])] * (len(analysis.arms) > 1),
+        Column(f"Time ({style.time_unit})", found.times[times] * style.per_year, "{:g}".format),
+        Column("Patients seen", found.seen[shown], count),
+    ]
+    for place, state in enumerate(analysis.diagram.states):
+        columns.append(Column(f"{state}: observed", found.observed[shown][:, place], share))
+        columns.append(Column(f"{state}: expected", found.expected[shown][:, place], share))
+    note = (
+        "A living state's share is survival times its share of the visits near that time, one for each "
+        "patient. The model follows the same patients from their own first visits."
+    )
+    return Table("Observed and expected shares in each state", columns, note)
+
+
+def _in_doubt(analysis: Analysis) -> list[tuple[str]]:
+    """A report on visits shows the observed and expected shares in any case."""
+    return [(name,) for name in Review.of(analysis).doubts if not (analysis.panel and name in OF_THE_FIT)]
+
+
+@exhibit(RECORDS, each=_in_doubt)
 def pictures(analysis: Analysis, name: str) -> list[Chart]:
     """None for a check that does not apply."""
     if Review.of(analysis).results[name].status == "not_applicable":
         return []
+    if analysis.panel and name in (*OF_THE_FIT, "markov"):
+        return [] if name == "markov" else shares_charts(analysis.trial)
     return [
         chart
         for chart in _PICTURES[name](analysis if name == "extrapolation" else analysis.trial)
@@ -194,6 +247,11 @@ def _entry_effects(analysis: Analysis) -> list[Chart]:
 
 def _at_risk(analysis: Analysis) -> list[Chart]:
     style, times = Style(analysis), np.linspace(0, analysis.data_horizon, 121)
+    if analysis.panel:
+        found = visits.shares(analysis)
+        x, y = found.times * style.per_year, Axis("Patients", from_zero=True)
+        series = [Series(name, colour, x, seen) for name, colour, seen in style.each_arm(found.seen)]
+        return [Chart("Patients with a visit near each time", style.time_axis(), y, series)]
     counts = {
         state: curves.at_risk(analysis, state, times, analysis.start) for state in analysis.diagram.living
     }
