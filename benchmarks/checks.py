@@ -1,21 +1,24 @@
 """How often the checks cry wolf, how often they find a fault, and whether the remedy then gives the truth.
 
-python -m benchmarks.checks [--trials N]
+python -m benchmarks.checks [--trials N] [--visits]
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import npvcore
-from benchmarks.cohorts import VALUATION
+from benchmarks.cohorts import CONTROL, TREATED, VALUATION
 from benchmarks.faults import FALSE_ALARM, FAULTS, Fault
 from benchmarks.trials import Scenario
 from npvcore._analysis.checks.review import KINDS, Review
+from npvcore._simulation.visits import at_visits
 
 SOUND = [Scenario(patients, censoring) for patients in (200, 1000, 5000) for censoring in ("light", "heavy")]
 MODELS = {
@@ -24,6 +27,14 @@ MODELS = {
     "regression, for a profile": {"method": "regression", "covariates": ["x"], "profile": {"x": 0.5}},
 }
 _EVERY = [*FAULTS, FALSE_ALARM]
+AT_VISITS = {
+    "None": "routes_agree",
+    "Intensities double in six years": "routes_agree",
+    "They do so in one arm": "proportional_hazards",
+    "Unseen frailty": "markov",
+    "Half of those who fall ill come a month later": "routes_agree",
+}
+"""Faults of states that are seen at yearly visits, each with the check that should find it."""
 
 
 def doubts(scenario: Scenario, route: str, seed: int) -> list[str]:
@@ -48,6 +59,46 @@ def one_fault(number: int, patients: int, seed: int) -> list[float]:
         *(found["estimate"] - fault.truth for found in (before, after)),
         *(found["lower"] <= fault.truth <= found["upper"] for found in (before, after)),
     ]
+
+
+def visited(fault: str, patients: int, seed: int) -> npvcore.Results:
+    _, rising, in_one_arm, frail, sooner = (fault == name for name in AT_VISITS)
+    arms = {
+        name: replace(arm, rates={**arm.rates, ("Ill", "Well"): 0.2}, hazard_effect=0, frailty=0.7 * frail)
+        for name, arm in (("Control", CONTROL), ("Treated", TREATED))
+    }
+    stays = npvcore.simulate(arms, patients // 2, follow_up=(4, 9), seed=seed)
+    faster = rising | (in_one_arm & (stays.arm == "Treated"))
+    stays.loc[faster, ["start", "stop"]] = 6 * (np.sqrt(1 + stays[["start", "stop"]] / 3) - 1)
+    rows = at_visits(stays, 1.0, missed=0.1, seed=seed)[["id", "arm", "time", "state"]]
+    if sooner:
+        ill = stays[(stays["from"] == "Ill") & (stays.stop > stays.start + 1 / 12)]
+        extra = ill[["id", "arm"]].assign(time=ill.start + 1 / 12, state="Ill")
+        rows = pd.concat([rows, extra.sample(frac=0.5, random_state=seed)])
+    return npvcore.analyse(
+        rows,
+        data={"layout": "panel", "columns": {name: name for name in rows}},
+        time_unit="years",
+        diagram={"states": ["Well", "Ill", "Dead"], "transitions": list(arms["Control"].rates)},
+        valuation=VALUATION | {"state_costs": CONTROL.state_costs},
+    )
+
+
+def found_at_visits(fault: str, patients: int, seed: int) -> list[bool]:
+    """Whether the fault's check is significant, whether it is in doubt, and whether any is."""
+    review = Review.of(visited(fault, patients, seed)._analysis)
+    own = review.results[AT_VISITS[fault]]
+    return [own.status == "doubt" or own.set_aside is not None, own.status == "doubt", bool(review.doubts)]
+
+
+def visited_trials(pool: ProcessPoolExecutor, trials: int) -> None:
+    print(f"\nStates seen at visits, % of {trials} trials\n")
+    print(f"| Fault | Check | Patients | Significant | In doubt | Any check in doubt |\n|{'---|' * 6}")
+    for fault, check in AT_VISITS.items():
+        for patients in (200, 1000):
+            found = list(pool.map(partial(found_at_visits, fault, patients), range(trials), chunksize=10))
+            cells = " | ".join(f"{100 * share:.1f}" for share in np.mean(found, axis=0))
+            print(f"| {fault} | `{check}` | {patients:,} | {cells} |", flush=True)
 
 
 def sound_trials(pool: ProcessPoolExecutor, trials: int) -> None:
@@ -88,10 +139,11 @@ def faulty_trials(pool: ProcessPoolExecutor, trials: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=200)
-    trials = parser.parse_args().trials
+    parser.add_argument("--visits", action="store_true", help="only the states that are seen at visits")
+    options = parser.parse_args()
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        sound_trials(pool, trials)
-        faulty_trials(pool, trials)
+        for study in [sound_trials, faulty_trials] * (not options.visits) + [visited_trials]:
+            study(pool, options.trials)
 
 
 if __name__ == "__main__":

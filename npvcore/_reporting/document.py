@@ -67,7 +67,7 @@ _OF_VISITS = where(
 _SECTIONS: dict[str, list[AnyExhibit]] = {
     "Results": _RESULTS,
     "Paths": [tree.paths_table],
-    "Checks": [checks.pictures, checks.checks_table],
+    "Checks": [checks.pictures, checks.checks_table, checks.shares_charts, checks.shares_table],
     "Cost-effectiveness": [
         cheapest.cost_chart,
         cheapest.saving_chart,

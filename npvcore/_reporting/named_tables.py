@@ -91,6 +91,7 @@ TABLES: dict[str, AnyExhibit] = {
     "survival_by_family": lifetime.survival_table,
     "back_test": lifetime.back_test_table,
     "checks": checks.checks_table,
+    "observed_shares": checks.shares_table,
     "balance": balance.balance_table,
     "weights": balance.precision_table,
     "intensities": intensities.intensities_table,

@@ -93,7 +93,9 @@ def shares(analysis: Analysis) -> Shares:
     unit = 1.0 if last >= 1 else 365.25
     widths = (step * 10.0**power / unit for power in range(-3, 4) for step in (1, 2, 2.5, 5))
     width = next(width for width in widths if width >= least)
-    return analysis.records.cohort.memo.get(("shares", own), lambda: Shares.of(own, width, min(wait, width) / 2))
+    return analysis.records.cohort.memo.get(
+        ("shares", own), lambda: Shares.of(own, width, min(wait, width) / 2)
+    )
 
 
 def _fit(analysis: Analysis) -> PanelFit:

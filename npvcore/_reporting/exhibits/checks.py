@@ -24,14 +24,14 @@ from npvcore._reporting.exhibits.balance import differences_chart
 from npvcore._reporting.exhibits.data import completeness_charts, survival_chart
 from npvcore._reporting.exhibits.decision import effects_title
 from npvcore._reporting.exhibits.exhibit import PANEL, RECORDS, exhibit, trial
-from npvcore._reporting.exhibits.models import ratios, term_in_words
+from npvcore._reporting.exhibits.models import fitted_to, ratios, term_in_words
 from npvcore._reporting.style import ARM_COLOURS, STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import lowered
 
 STATUS = {"doubt": "In doubt", "ok": "Not in doubt", "not_applicable": "Does not apply"}
-OF_THE_FIT = ("routes_agree", "proportional_hazards")
+OF_THE_FIT = ("routes_agree", "proportional_hazards", "markov")
 """With states seen at visits, their picture is the observed and expected shares."""
 
 
@@ -115,8 +115,8 @@ def pictures(analysis: Analysis, name: str) -> list[Chart]:
     """None for a check that does not apply."""
     if Review.of(analysis).results[name].status == "not_applicable":
         return []
-    if analysis.panel and name in (*OF_THE_FIT, "markov"):
-        return [] if name == "markov" else shares_charts(analysis.trial)
+    if analysis.panel and name in OF_THE_FIT:
+        return shares_charts(analysis.trial)
     return [
         chart
         for chart in _PICTURES[name](analysis if name == "extrapolation" else analysis.trial)
@@ -231,7 +231,7 @@ def _interactions(analysis: Analysis) -> list[Chart]:
         row for some in hazards.interactions(analysis).values() for row in some if np.isfinite(row.value)
     ]
     shown = [row for row in every if not isinstance(row, CostCoefficient) or row.is_log]
-    labels = [f"{term_in_words(Diagnostics.of(analysis), row.term)} ({row.part})" for row in shown]
+    labels = [f"{term_in_words(fitted_to(analysis), row.term)} ({row.part})" for row in shown]
     return _ratio_chart(
         "How the treatment's effect differs", labels, shown, "At 1, it is the same for all patients."
     )

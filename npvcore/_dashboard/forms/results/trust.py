@@ -92,6 +92,8 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
         *Verdict.of(analysis).doubts,
         *(name for name, result in review.results.items() if result.status == "ok"),
     ]
+    if analysis.panel:  # The main picture of fit comes before any check that found nothing.
+        names.sort(key=lambda name: name not in (*review.doubts, "routes_agree"))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         options = {name: KINDS[name].title for name in names}
         name = None
@@ -116,6 +118,8 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
         show.caption(review.results[name].naming_them)
     if name:
         show.charts(checks.pictures(analysis, name), height=320)
+    if name in checks.OF_THE_FIT:
+        show.exhibits(analysis, checks.shares_table)
 
 
 def _how_sure(workspace: Workspace, said: Wording) -> None:
