@@ -160,7 +160,7 @@ class RecordsDescription(Description):
         items[f"Patients who left the study early were like those who stayed{alike}."] = "censoring"
         if self.records.panel:
             within = " within each period" * bool(self.settings.model.periods)
-            items[f"Patients move between states at steady rates{within}."] = None
+            items[f"Patients move between states at steady rates{within}."] = "routes_agree"
             items["Visits fell when they were due, and not because patients felt worse."] = None
         for arm in self.settings.outside_arms:
             items[f"The published ratios of {arm.name} hold for these patients."] = None
