@@ -104,7 +104,9 @@ def _fit(analysis: Analysis) -> PanelFit:
 
 
 def _arrows(analysis: Analysis, which: Mask) -> str:
-    return listing(arrow_label(*analysis.diagram.arrows[arrow]) for arrow in np.flatnonzero(which))
+    """The last of the tests is of several together."""
+    arrows = [arrow_label(*analysis.diagram.arrows[arrow]) for arrow in np.flatnonzero(which[:-1])]
+    return listing(arrows) if arrows else "moving on to a later state"
 
 
 def _is_visit(histories: Histories) -> Mask:
@@ -133,7 +135,7 @@ def _over_time(analysis: Analysis, of_arms: bool) -> CheckResult:
     def compute() -> tuple[list[float], Floats]:
         times, marks = _round_times(own), (own.model.arm[:, None] == np.arange(arms)) | (np.arange(arms) == 0)
         tests = Departures(own, weighting, 1.0 * marks, [(arm, at) for at in times for arm in range(arms)])
-        z = np.zeros((len(times), arms, own.model.shape[1]))
+        z = np.zeros((len(times), arms, own.model.shape[1] + 1))
         for time, arm in np.ndindex(z.shape[:2]):
             z[time, arm] = np.divide(*tests.tested(time * arms + arm, [time * arms] * (arm > 0)))
         return times, z

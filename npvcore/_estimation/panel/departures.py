@@ -23,18 +23,21 @@ class Departures:
         model = _Widened(fit.model, marks, kinds)
         self._own, self._arrows, self._weighting = len(fit.parameters), model.shape[1], weighting
         self._scores, self._information = model.at(fit)
+        diagram = model.histories.diagram
+        self._factors = np.vstack([np.eye(self._arrows), diagram.targets > diagram.sources])
         self._usual_weight = fit.weights @ fit.weights / fit.weights.sum()
 
     def tested(self, kind: int, given: Sequence[int] = ()) -> tuple[Floats, Floats]:
-        """For each arrow: the factor's log after one step of a fit, and its error, allowing for other kinds.
+        """The factor's log after one step of a fit, and its error, allowing for the ``given`` kinds.
 
+        They are for each arrow, and last for one factor on all that lead to a later state of the diagram.
         The error is the larger of the patients' and the model's, since few transitions understate the first.
         """
         every = self._own + np.arange(len(self._scores) - self._own).reshape(-1, self._arrows)
         others, information = np.append(np.arange(self._own), every[list(given)]), self._information
         inverse = np.linalg.pinv(information[np.ix_(others, others)], 1e-9, hermitian=True)
-        rows = np.eye(len(information))[every[kind]]
-        rows[:, others] = -information[np.ix_(every[kind], others)] @ inverse
+        rows = self._factors @ np.eye(len(information))[every[kind]]
+        rows[:, others] = -rows @ information[:, others] @ inverse
         scores, told = rows @ self._scores, np.einsum("ap,pq,aq->a", rows, information, rows)
         told[told < _FEWEST_TRANSITIONS * self._usual_weight] = np.nan
         variance = np.square(self._weighting.influences(scores)).sum(axis=1)
