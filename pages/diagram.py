@@ -18,6 +18,8 @@ if not (workspace.settings.cohort and workspace.settings.cohort.transitions):
     diagram_editor.starting_points(workspace)
 if controls.view(st.toggle, "States and arrows as tables", "diagram tables", False):
     diagram_editor.tables(workspace)
+if workspace.is_panel:
+    diagram_editor.pairs(workspace)
 if workspace.settings.cohort:
     show.caption(workspace.settings.report.data_note)
     MatrixForm(workspace).basics()

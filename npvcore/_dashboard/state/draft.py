@@ -20,6 +20,7 @@ from npvcore._dashboard.state.counted_items import listed_in, rename_counted, wi
 from npvcore._dashboard.state.tree_parts import leading_into, of_the_tree
 from npvcore._dashboard.state.waiting import cohort_of
 from npvcore._data.files.file import File
+from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._errors import Finding, InputError, Path, Remedy
 from npvcore._guessing.guess import Guess
 from npvcore._guessing.outcomes import outcomes
@@ -27,7 +28,7 @@ from npvcore._guessing.proposal import completed
 from npvcore._guessing.sheets import ALONE, guess_bills, guess_scores
 from npvcore._guessing.trial import with_ways_out
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.editing import map_arms, rename_state
+from npvcore._settings.editing import map_arms, rename_state, restrict
 from npvcore._settings.parsing import as_dict, changed, parse, remedied
 from npvcore._settings.schema import Settings, UnitCost
 
@@ -41,6 +42,7 @@ _OF_THE_FILE = (
     "scores_sheet",
     "hidden_rows",
 )
+ARROWS: Path = ("diagram", "transitions")
 _VALUE_SET: Path = ("valuation", "value_set")
 _READ_WITH = (_VALUE_SET, ("valuation", "price_year"), ("valuation", "price_index"))
 """What the reading of answers, or of bills in the prices of one year, needs besides [data]."""
@@ -124,14 +126,25 @@ class Draft:
         """With these keys of [data] given, and every answer forgotten."""
         states = (self.earlier.diagram.states or ()) if self.keeps_earlier else ()
         stated = {"data": given, "valuation": _read_with(self.earlier) if self.keeps_earlier else {}}
+        settled = frozenset([".".join(ARROWS)] if states and self.earlier.diagram.transitions else ())
         return replace(self, names={})._from(
-            Guess(self.guess.files if self.guess else self.study, stated, states=states)
+            Guess(self.guess.files if self.guess else self.study, stated, settled, states)
         )
 
     def with_table(self, **keys: str) -> "Draft":
         """Another sheet or layout, for which the columns are guessed afresh."""
         stated = self.guess.given["data"] if self.guess else as_dict(self.reading.data)
         return self.guessed_again({key: stated[key] for key in _OF_THE_FILE if key in stated} | keys)
+
+    def with_layout(self, layout: str) -> "Draft":
+        """Changes of state and visits have the same columns, so between those two the answers stand."""
+        data = self.reading.data
+        if {layout, data.layout} != {"events", "panel"}:
+            return self.with_table(layout=layout)
+        others = set(LAYOUTS[data.layout].every) - set(LAYOUTS[layout].every)
+        changes: dict[Path, Any] = {("data", "columns", role): None for role in others}
+        changes |= {("data", "exact_states"): None, ("diagram", "states"): None, ARROWS: None}
+        return self.changed(changes | {("data", "layout"): layout})
 
     def with_name(self, kind: Kind, old: str, new: str | None) -> "Draft":
         return replace(self, names={**self.names, (kind, old): new})
@@ -218,7 +231,7 @@ class Draft:
 
     def answered(self, question: Finding, answer: Remedy) -> "Draft":
         assert self.guess is not None
-        also = {path: value for path, value in answer.changes.items() if path in _READ_WITH}
+        also = {path: value for path, value in answer.changes.items() if path in (*_READ_WITH, ARROWS)}
         return (self.changed(also) if also else self)._from(self.guess.answered(question, answer))
 
     @property
@@ -285,6 +298,8 @@ class Draft:
 
     def finished(self) -> Settings:
         settings = completed(self._settings(), self.cohort(), self.is_guessed)
+        if self.keeps_earlier and "panel" in (settings.data.layout, self.earlier.data.layout):
+            settings = suited_to(settings, self.cohort())
         if not self.keeps_earlier:
             settings = leading_into(settings, self.cohort().diagram.states, self.cohort().arms)
         elif self.in_hand and not (settings.decision.reference or settings.tree):
@@ -292,7 +307,8 @@ class Draft:
             first, arms = self.in_hand.cohort.arms[0], self.cohort().arms
             if (first := self.names.get(("arm", first)) or first) in arms[1:]:
                 settings = changed(settings, decision={"reference": first})
-        if self.is_guessed and not self.keeps_earlier and settings.valuation.horizon:
+        is_new = self.is_guessed and not self.keeps_earlier
+        if is_new and settings.valuation.horizon and not self.cohort().histories.is_panel:
             intervals = self.cohort().suggested_intervals(settings.valuation.horizon)
             settings = remedied(settings, {("model", "intervals"): intervals})
         return with_file_names(settings, self.study)
@@ -311,6 +327,13 @@ class Draft:
         is_alone = not self.earlier.diagram.states
         tree = of_the_tree(self.earlier, is_alone) if self.earlier.tree and self.keeps_tree else {}
         return remedied(afresh(chosen), {**tree, **values_of(self.renamed(self.reading))})
+
+
+def suited_to(settings: Settings, cohort: Cohort) -> Settings:
+    """Without what is set for arrows that it lacks, and in a panel the intervals of cost."""
+    if cohort.histories.is_panel:
+        settings = remedied(settings, {("model", "intervals"): None})
+    return restrict(settings, cohort.diagram.states, cohort.diagram.arrows)
 
 
 def _read_with(settings: Settings) -> dict[str, Any]:

@@ -1,9 +1,11 @@
 """Applying a finding's remedy, and taking back a check's."""
 
 from npvcore._dashboard.state.choices import HORIZON
+from npvcore._dashboard.state.draft import ARROWS, suited_to
 from npvcore._dashboard.state.lifetime_edits import extrapolate
-from npvcore._dashboard.state.workspace import Workspace
-from npvcore._errors import Remedy
+from npvcore._dashboard.state.waiting import cohort_of
+from npvcore._dashboard.state.workspace import Refused, Workspace
+from npvcore._errors import InputError, Remedy
 from npvcore._models.records.cohort import EXTRAPOLATE
 from npvcore._settings.parsing import as_dict, remedied
 from npvcore._settings.schema import Settings
@@ -14,6 +16,13 @@ def remedy(workspace: Workspace, chosen: Remedy, refused: Settings | None = None
     settings = refused or workspace.settings
     if chosen.label == EXTRAPOLATE.label:
         extrapolate(workspace, {HORIZON: settings.valuation.horizon}, settings)
+    elif ARROWS in chosen.changes and workspace.study and workspace.cohort:
+        asked = remedied(settings, chosen.changes)
+        try:
+            cohort = cohort_of(workspace.study, asked)
+        except InputError as error:
+            raise Refused(error, asked) from None
+        workspace.apply_numbers(suited_to(asked, cohort), asked)
     else:
         apply = workspace.apply_numbers if workspace.unfinished else workspace.apply
         apply(remedied(settings, chosen.changes))

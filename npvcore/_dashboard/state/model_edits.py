@@ -16,7 +16,7 @@ from npvcore._dashboard.state.questions import Edit, Renames
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._dashboard.state.tree_parts import with_more_arms
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._errors import InputError, listing
+from npvcore._errors import Finding, InputError, listing, refusal
 from npvcore._formulas.writing import typed
 from npvcore._parameters.editing import following
 from npvcore._settings.editing import map_arms, restrict, without_orphans
@@ -58,6 +58,11 @@ def redraw(workspace: Workspace, sketch: Sketch) -> None:
     gone = [state for state in before.states if state not in sketch.states]
     gone = gone or [arrow_label(*arrow) for arrow in before.arrows if arrow not in sketch.arrows]
     is_deletion = gone and set(sketch.arrows) <= set(before.arrows)
+    if is_deletion and workspace.is_panel and trial.unfitting and not workspace.unfitting:
+        if gone[0] in before.states:
+            advice = "To merge a state that patients are seen in with another, give it that one's name."
+            raise InputError(f"The visits cannot be fitted without {listing(gone)}. {advice}")
+        raise refusal(Finding(f"The visits cannot be fitted without {listing(gone)}."), *trial.unfitting[1])
     label = f"Delete {listing(gone)}" if is_deletion else "Use the new diagram"
     questions.unless_lost(workspace, lost, f"{label}?", {label: lambda copy: copy.draw(sketch)})
 

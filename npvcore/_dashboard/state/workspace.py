@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results.description import exact_states
 from npvcore._analysis.study import Study
 from npvcore._core.diagram import Diagram, complete
+from npvcore._core.states import names_death
 from npvcore._dashboard.state import choices
 from npvcore._dashboard.state.choices import Choices
 from npvcore._dashboard.state.history import History, Work
@@ -139,6 +141,10 @@ class Workspace(Work):
     def cohort(self) -> Cohort | None:
         found = self.analysis or self.behind
         return found.records.cohort if found and found.has_records else None
+
+    @property
+    def is_panel(self) -> bool:
+        return bool(self.cohort and self.cohort.histories.is_panel)
 
     @property
     def study_name(self) -> str:
@@ -335,10 +341,23 @@ class Workspace(Work):
         sketch = self.sketch.renamed(old, " ".join(new.split()))
         new = sketch.diagram.states[self.sketch.states.index(old)]
         if old in self.diagram.states and (new not in self.diagram.states):
-            renamed = rename_state(self.with_diagram, old, new)
+            renamed = rename_state(self._before_renaming(old, new), old, new)
             self.apply_numbers(renamed if self.study else changed(renamed, data={"labels": {}}))
             self.shelf = self.shelf.edited(lambda last: rename_state(last, old, new))
         self.draw(sketch)
+
+    def _before_renaming(self, old: str, new: str) -> Settings:
+        """Unless a panel's exact states are listed, they go by their names."""
+        settings, data = self.with_diagram, self.settings.data
+        if not (self.cohort and self.is_panel):
+            return settings
+        if new.casefold() in map(str.casefold, data.unknown_states):
+            raise InputError(f'"{new}" stands for an unknown state in these data. Choose another name.')
+        if names_death(old) and not names_death(new):
+            return changed(settings, data={"exact_states": exact_states(self.cohort.histories)})
+        if data.exact_states is None and old in self.diagram.final and names_death(new) > names_death(old):
+            self.notice = f"{new} is named for death, so its rows are now taken to give the exact time."
+        return settings
 
 
 def _tree_of(settings: Settings) -> object:

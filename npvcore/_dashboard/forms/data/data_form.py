@@ -7,7 +7,7 @@ from functools import partial
 
 import streamlit as st
 
-from npvcore._dashboard.forms.data import events_form, use_form
+from npvcore._dashboard.forms.data import events_form, states_form, use_form
 from npvcore._dashboard.forms.data.combining_form import combining
 from npvcore._dashboard.forms.data.data_words import BILL_ROLES, BY_LAYOUT, OPTIONS, ROLES, SCORE_ROLES
 from npvcore._dashboard.forms.data.drafting import (
@@ -19,6 +19,7 @@ from npvcore._dashboard.forms.data.drafting import (
     time_box,
 )
 from npvcore._dashboard.forms.data.visits_form import visit_times, visits
+from npvcore._dashboard.state import session
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls, show
 from npvcore._data.eq5d.value_sets import VALUE_SETS
@@ -86,6 +87,11 @@ class DataForm:
                     help=text,
                 )
             visits(data, table)
+        if data.layout == "panel":
+            with suppress(InputError):
+                states_form.states(draft, table)
+            self._window()
+        if data.layout in ("visits", "panel"):
             use_form.counts(data, table)
             self._eq5d(table, roles, "columns", names)
         if data.enters_by_events:
@@ -104,7 +110,8 @@ class DataForm:
             st.dataframe(table.frame(table.rows[:8].tolist()), hide_index=True, placeholder="")
             unused = [role for role in by_choice if role not in in_use]
             self._roles(table, roles, unused, "columns", names)
-            self._window()
+            if data.layout != "panel":
+                self._window()
             self._answers()
             combining(draft, table, self._sheets)
             self._options()
@@ -120,7 +127,7 @@ class DataForm:
         layout, unit, *more = st.columns([3, 2, 2] if len(self._sheets) > 1 else [3, 4])
         with layout:
             text = "How the file is arranged. The templates show each."
-            anew.ask(st.selectbox, "layout", options=DESCRIPTIONS, help=text)
+            anew.ask(st.selectbox, "layout", options=DESCRIPTIONS, help=text, save=_choose_layout)
         with unit:
             text = "Check this: a wrong unit makes every result wrong. Calendar dates need none."
             self._keys.ask(st.selectbox, "time_unit", "Times are in", options=list(UNITS_PER_YEAR), help=text)
@@ -134,7 +141,7 @@ class DataForm:
         applies = {
             "unbilled": self._draft.study.ledger or data.unbilled,
             "after_last_form": any(data.uses_of_bills) or data.after_last_form,
-            "stray_scores": self._has_scores or data.layout == "visits",
+            "stray_scores": self._has_scores or data.layout in ("visits", "panel"),
             "stray_events": data.recurring,
             "overlapping_stays": data.recurring,
             "several_rows": is_wide,
@@ -148,14 +155,15 @@ class DataForm:
                 self.option(key)
         text = "A bill for days 3 to 5 then covers three days, as in Stata's hcost."
         ask(st.checkbox, "inclusive_days", "Bills count both their first and last day", help=text)
-        if data.gap_times or data.recurring or data.layout in ("events", "intervals", "sojourns"):
+        if data.gap_times or data.recurring or data.layout in ("events", "panel", "intervals", "sojourns"):
             label = "Each time counts from the event before"
             text = "For rows with one time each. A patient's times are then added up."
             ask(st.checkbox, "gap_times", label, value=bool(data.gap_times), help=text)
         label = "Codes in the file that mean censored"
         codes = ", ".join(code for code, name in data.labels.items() if name == "censored")
         text = "Such as 0 or lost, separated by commas. A blank always does."
-        controls.bound(st.text_input, label, codes, partial(edit, _with_censoring_codes), help=text)
+        if codes or data.layout != "panel":
+            controls.bound(st.text_input, label, codes, partial(edit, _with_censoring_codes), help=text)
 
     def _window(self) -> None:
         time = time_box(self._data)
@@ -290,6 +298,20 @@ class DataForm:
         with suppress(InputError):
             return [sheet.name for sheet in self._draft.study.sheets(file)]
         return []
+
+
+def _choose_layout(layout: str) -> None:
+    workspace = session.current()
+    if before := workspace.draft:
+        workspace.draft = before.with_layout(layout)
+        old, new = before.reading.data, workspace.draft.reading.data
+        lost = {*old.columns.values(), *old.use.values()} - {"", *new.columns.values(), *new.use.values()}
+        if "panel" in (old.layout, layout):
+            arrows = "The arrows are taken from the data again. " * (
+                {old.layout, layout} == {"events", "panel"}
+            )
+            said = arrows + f"No longer read: {listing(sorted(lost), 12)}. " * bool(lost)
+            workspace.notice = said and f"{said}Undo takes the change back."
 
 
 def _with_role(draft: Draft, setting: str, sheet: int | None, role: str, column: str) -> Draft:

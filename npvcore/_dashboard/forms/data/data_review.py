@@ -86,7 +86,10 @@ def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
     if excluded:
         show.caption(f"Excluded patients: {listing(excluded, 50)}.")
     show.table(data.patients_table(cohort))
-    left, right = st.columns(2, gap="large")
+    # The table of pairs is too wide for half a page.
+    left, right = (
+        (st.container(), st.container()) if cohort.histories.is_panel else st.columns(2, gap="large")
+    )
     with left:
         show.table(data.transitions_table(cohort))
         for note in dict.fromkeys(cohort.account.notes):

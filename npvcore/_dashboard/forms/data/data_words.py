@@ -48,6 +48,11 @@ _VISIT_ROLES = {
     "time": ("Time of the visit", "For a table with a row for each visit."),
     "cost": ("Cost since the last visit", "One at time 0 is from before the study, and is only a covariate."),
 }
+_PANEL_ROLES = {
+    "time": ("Time of the visit", "Or of the death, or when the patient was last known to be alive."),
+    "state": ("State found", "The state at that time. A blank means alive, in an unknown state."),
+    "cost": ("Cost since the row before", "On a patient's first row, it is an initial cost."),
+}
 _INTERVAL_ROLES = {"start": ("Start", "With none, a row starts when the patient's row before it stops.")}
 _OF_SCORES = {"time": ("Time", "A date, or a time in the unit of the histories.")}
 _OF_BILLS = {
@@ -70,6 +75,7 @@ BY_LAYOUT = {
     "wide": _WIDE_ROLES,
     "intervals": _INTERVAL_ROLES,
     "events": _EVENT_ROLES,
+    "panel": _PANEL_ROLES,
     "visits": _VISIT_ROLES,
 }
 """Where a layout has words of its own for a role."""

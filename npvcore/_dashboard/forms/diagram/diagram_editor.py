@@ -9,14 +9,15 @@ import streamlit as st
 from npvcore._analysis.results.description import transition_counts
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.markov.matrix_form import MatrixForm
-from npvcore._dashboard.state import matrix
+from npvcore._dashboard.state import matrix, panel_edits
 from npvcore._dashboard.state.model_edits import redraw
 from npvcore._dashboard.state.sketch import TEMPLATES, Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import board, controls, grid, refusals, show
+from npvcore._dashboard.widgets import board, controls, findings, grid, refusals, show
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._errors import InputError, listing
 from npvcore._reporting import drawing
+from npvcore._reporting.exhibits.data import transitions_table
 from npvcore._reporting.style import state_colours
 
 
@@ -53,7 +54,7 @@ def canvas(workspace: Workspace) -> None:
             "to": line.arrow[1],
             "bend": line.bend,
             "missing": line.arrow in missing,
-            "label": f"{counts.get(line.arrow, 0):,}" if workspace.cohort else numbers.get(line.arrow, ""),
+            "label": f"{counts.get(line.arrow, 0):,}" if counts else numbers.get(line.arrow, ""),
             "formula": formulas.get(line.arrow),
         }
         for line in drawing.lines(drawn, places)
@@ -86,6 +87,18 @@ def canvas(workspace: Workspace) -> None:
             controls.button("Back to the earlier diagram", setattr, workspace, "unfitting", None)
 
 
+def pairs(workspace: Workspace) -> None:
+    """What visits show of the arrows, and any question about those."""
+    assert workspace.cohort is not None
+    asked = [one for one in workspace.cohort.account.warnings if one.setting == "diagram.transitions"]
+    findings.warnings(asked, "arrows")
+    st.caption(
+        "An arrow is a direct transition. Visits see none, so the arrows have no counts, and their "
+        "intensities are on the Models page. To merge two states, give one the name of the other."
+    )
+    show.table(transitions_table(workspace.cohort))
+
+
 def tables(workspace: Workspace) -> None:
     sketch = workspace.sketch
     left, right = st.columns(2, gap="large")
@@ -115,8 +128,11 @@ def _counts(workspace: Workspace) -> dict[Arrow, int]:
 
 
 def _from_data(workspace: Workspace) -> None:
-    """Only the states and arrows that the data use."""
+    """Only the states and arrows that the data use, or that visits suggest."""
     assert workspace.cohort is not None
+    if workspace.is_panel:
+        redraw(workspace, panel_edits.proposed(workspace))
+        return
     diagram, arrows = workspace.diagram, tuple(arrow for arrow, count in _counts(workspace).items() if count)
     used = {state for arrow in arrows for state in arrow} | {
         diagram.states[s] for s in set(workspace.cohort.histories.patients.first_state.tolist())
@@ -146,7 +162,7 @@ def _apply(workspace: Workspace, edit: board.Edit) -> None:
         case "move":
             redraw(workspace, sketch.moved(edit["state"], (edit["x"], edit["y"])))
         case "rename":
-            workspace.rename(edit["state"], edit["name"])
+            panel_edits.rename(workspace, edit["state"], edit["name"])
         case "delete":
             redraw(workspace, sketch.without_state(edit["state"]))
         case "connect":
@@ -175,7 +191,7 @@ def _edit_states(workspace: Workspace, old: grid.Rows, new: grid.Rows) -> None:
         return
     for row, name in before.items():
         if after[row] != name:
-            workspace.rename(name, after[row])
+            panel_edits.rename(workspace, name, after[row])
         elif len(new) == len(old) and new[row]["Absorbing"] not in (None, old[row]["Absorbing"]):
             redraw(workspace, workspace.sketch.with_absorbing(name, new[row]["Absorbing"]))
     for row, name in after.items():
