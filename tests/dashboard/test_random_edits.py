@@ -13,6 +13,7 @@ import markov_workspace
 import numpy as np
 import pytest
 from helpers import progressive_trial
+from panel_trials import paths, visits
 from test_drawing_trees import drawn
 from test_nothing_is_lost import use
 from test_replacing_the_file import csv
@@ -83,6 +84,15 @@ def priced(workspace, arm):
 def with_records():
     workspace = Workspace()
     opening.upload(workspace, csv(progressive_trial(40).assign(age=60, sex="F")))
+    use(workspace)
+    workspace.change(valuation={"horizon": 4})
+    return priced(workspace, "New")
+
+
+def with_visits():
+    rows = visits(paths(80, 1), 1).round(4).rename(columns={"time": "years"})
+    opening.upload(workspace := Workspace(), csv(rows))
+    workspace.draft = workspace.draft.with_layout("panel")
     use(workspace)
     workspace.change(valuation={"horizon": 4})
     return priced(workspace, "New")
@@ -200,6 +210,13 @@ def delete_a_state_or_an_arrow(workspace, random):
     elif sketch.arrows[1:]:
         gone = sketch.arrows[random.integers(len(sketch.arrows))]
         model_edits.redraw(workspace, sketch.with_arrows(arrow for arrow in sketch.arrows if arrow != gone))
+
+
+def delete_an_arrow(workspace, random):
+    """To death, which the visits do not need while there is a path through the other state."""
+    sketch = workspace.sketch
+    model_edits.redraw(workspace, sketch.with_arrows({*sketch.arrows} - {sketch.states[::2]}))
+    return lambda: model_edits.redraw(workspace, sketch)
 
 
 def use_a_scenario(workspace, random):
@@ -371,6 +388,7 @@ KINDS |= {
     f"{kind} with formulas": (partial(with_formulas, start), [*edits, name_a_number, rename_a_parameter])
     for kind, (start, edits) in KINDS.items()
 }
+KINDS["visits"] = with_visits, [*FOR_ANY, replace_the_file, delete_an_arrow]
 KINDS["counts"] = with_counts, [clear_and_retype_a_unit_cost, leave_an_item_out, paste_a_unit_cost]
 KINDS["tree"] = with_a_tree, [rename_a_node, add_a_branch, copy_an_arm, delete_a_branch]
 

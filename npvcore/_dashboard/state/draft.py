@@ -231,7 +231,9 @@ class Draft:
 
     def answered(self, question: Finding, answer: Remedy) -> "Draft":
         assert self.guess is not None
-        also = {path: value for path, value in answer.changes.items() if path in (*_READ_WITH, ARROWS)}
+        is_panel = answer.changes.get(("data", "layout"), self.reading.data.layout) == "panel"
+        shared = (*_READ_WITH, *[ARROWS] * is_panel)
+        also = {path: value for path, value in answer.changes.items() if path in shared}
         return (self.changed(also) if also else self)._from(self.guess.answered(question, answer))
 
     @property

@@ -14,9 +14,10 @@ from npvcore._settings.schema import Settings
 def remedy(workspace: Workspace, chosen: Remedy, refused: Settings | None = None) -> None:
     """To the settings in hand, or to those that were refused."""
     settings = refused or workspace.settings
+    layout = chosen.changes.get(("data", "layout"), settings.data.layout)
     if chosen.label == EXTRAPOLATE.label:
         extrapolate(workspace, {HORIZON: settings.valuation.horizon}, settings)
-    elif ARROWS in chosen.changes and workspace.study and workspace.cohort:
+    elif layout == "panel" and ARROWS in chosen.changes and workspace.study:
         asked = remedied(settings, chosen.changes)
         try:
             cohort = cohort_of(workspace.study, asked)
