@@ -62,7 +62,9 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
                 return
             methods = {"nonparametric": "No covariates", "regression": "Regression on covariates"}
             text = HELP["covariates at visits"]
-        controls.section("model").ask(st.radio, "method", options=methods, horizontal=False, help=text)
+        # Under one key, the browser would send back the label that it had before.
+        options = {"options": methods, "key": f"method {methods['regression']}"}
+        controls.section("model").ask(st.radio, "method", horizontal=False, help=text, **options)
 
 
 def _threshold(workspace: Workspace) -> None:

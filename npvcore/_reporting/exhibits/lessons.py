@@ -256,7 +256,7 @@ def missed_scores_charts(lesson: MissedScoresLesson) -> list[Chart]:
 
 
 def visits_in_words(lesson: VisitsLesson) -> tuple[str, str]:
-    (true, as_seen), fit = lesson.years_ill, lesson.fitted
+    (true, as_seen), fit = np.round(lesson.years_ill, 2), lesson.fitted
     return (
         f"Taken as exact, the visits show {as_seen / true:.0%} of the time spent ill.",
         f"Patients were truly ill for {true:.2f} years on average, and seem so for {as_seen:.2f}. From the "
