@@ -26,6 +26,20 @@ def is_death_alone(state: str) -> bool:
     return names_death(state) and not re.search(r"\bor\b|/", state)
 
 
+def stands_apart(state: str, states: Sequence[str]) -> bool:
+    """Whether a state's name is a number such as 99 or -1, which does not continue the others' numbers."""
+    if not re.fullmatch(r"-?\d+", state):
+        return False
+    others = [int(name) for name in states if name.isdecimal() and name != state]
+    gap = int(state) - max((name for name in others if name < int(state)), default=0)
+    return (
+        int(state) < 0
+        or (gap > 1 and bool(re.fullmatch(r"9*[789]|88+|77+|66+", state)))
+        or (not others)
+        or gap > 20
+    )
+
+
 def check_states(states: Sequence[str]) -> None:
     _limits.check(len(states), _limits.STATES, "states", "Merge some of them.")
     folded = [state.casefold() for state in states]

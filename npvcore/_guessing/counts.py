@@ -40,7 +40,7 @@ def counts_in(columns: Columns, taken: Collection[str]) -> list[Counted]:
     """What could be counts. What is known only at the start, or never changes, is a covariate."""
     found = []
     for column in columns.others(*taken):
-        words, when = (parts_of(column.title), None) if columns.repeats else _split(column.title)
+        words, when = (parts_of(column.title), None) if columns.repeats else split_title(column.title)
         stem = " ".join(words).lower()
         is_named, is_other = (bool(re.search(rf"\b({one})\b", stem)) for one in (_OF_USE, _NO_COUNT))
         if (is_other and not is_named) or re.search("cost|price", stem) or column.name.topic in ENDINGS:
@@ -77,7 +77,7 @@ def of_no_visit(columns: Columns, taken: Collection[str]) -> list[Counted]:
         words = parts_of(column.title)
         stem = " ".join(words).lower()
         is_named = re.search(rf"\b({_OF_USE})\b", stem) and not re.search(rf"\b({_NO_COUNT})\b|cost", stem)
-        if is_named and column.is_number and not _split(column.title)[1]:
+        if is_named and column.is_number and not split_title(column.title)[1]:
             found.append(Counted(column.title, _item(words), None, True))
     return found
 
@@ -88,13 +88,13 @@ def _changes(column: Column, columns: Columns) -> bool:
     return bool(len(pairs) > columns.patient.max() + 1)
 
 
-def _split(title: str) -> tuple[list[str], When | None]:
+def split_title(title: str) -> tuple[list[str], When | None]:
     """An item's words, and the visit after or before them. In bed_days_6, the days are the item's.
 
-    >>> _split("bed_days_6"), _split("M12_gp")
+    >>> split_title("bed_days_6"), split_title("M12_gp")
     ((['bed', 'days'], (6.0, None)), (['gp'], (12.0, 'months')))
     """
-    if (bare := re.sub(_RECALL, " ", title)) != title and (found := _split(bare))[1]:
+    if (bare := re.sub(_RECALL, " ", title)) != title and (found := split_title(bare))[1]:
         return found
     parts = parts_of(title)
     cuts = [(parts[:at], parts[at:]) for at in range(1, len(parts))]

@@ -5,6 +5,7 @@ from npvcore._data.layouts.synonyms import guess_columns
 from npvcore._guessing.codes import guess_blank_codes, guess_zeros
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.follow_up import guess_follow_up, guess_time_zero
+from npvcore._guessing.panel import guess_panel
 from npvcore._guessing.plan import Plan
 from npvcore._guessing.units import guess_unit
 from npvcore._guessing.visits import guess_visits, time_of_visit
@@ -26,6 +27,8 @@ def guess_details(plan: Plan, columns: Columns) -> Columns:
         guess_follow_up(plan, columns)
     elif data.layout == "visits":
         guess_visits(plan, columns)
+    elif data.layout == "panel":
+        guess_panel(plan, columns)
     else:
         guess_time_zero(plan, columns)
     _guess_roles(plan, columns)

@@ -34,7 +34,7 @@ def guess_follow_up(plan: Plan, columns: Columns) -> None:
         *(event.status for event in events),
     )
     free = [column for column in free if column.is_date == times[-1].is_date]
-    ends = [column for column in free if _is_last_contact(column, columns)]
+    ends = [column for column in free if is_last_contact(column, columns)]
     ends = ends or ([] if events[-1].status else ends_with(times[-1], free))
     if ends and not plan.is_given(*_STOP) and (times[-1].blank.any() or not _is_death(plan)):
         text = "Which column says when each patient was last known to be alive?"
@@ -93,7 +93,7 @@ def _is_death(plan: Plan) -> bool:
     return any(re.search("dea(d|th)", name, re.I) for name in plan.data.events)
 
 
-def _is_last_contact(column: Column, columns: Columns) -> bool:
+def is_last_contact(column: Column, columns: Columns) -> bool:
     name = column.name
     if name.stem == "onstudy" and column.is_date:
         return False

@@ -10,7 +10,7 @@ from typing import Any
 
 from npvcore._analysis.study import Study
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
-from npvcore._guessing import logs, parts, recurring, sheets
+from npvcore._guessing import logs, panel, parts, recurring, sheets
 from npvcore._guessing.arms import guess_arm
 from npvcore._guessing.codes import read_codebook
 from npvcore._guessing.columns import Columns
@@ -135,6 +135,7 @@ class Guess:
         if plan.data.layout == "wide":
             read_codebook(plan, study, columns)
             remark_on_events(plan, columns)
+        panel.ask_about_unread_states(plan, columns)
         guess_arm(plan, columns)
         guess_total(plan, columns)
         sheets.guess_scores(plan, study, columns)

@@ -6,12 +6,13 @@ from npvcore._analysis.results.description import median_follow_up, transition_c
 from npvcore._core.states import is_death_alone
 from npvcore._errors import Finding, InputError, counted, listing
 from npvcore._guessing.guess import Guess
+from npvcore._guessing.readings import changes_seen
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.data import Data
 from npvcore._words import duration, money
 
 _MOST_FACTS = 3
-_MINOR = ("sizes", "timing")
+_MINOR = ("sizes", "timing", "arrows")
 
 
 def outcomes(guess: Guess, question: Finding) -> list[str]:
@@ -41,7 +42,7 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
     recurring = [*diagram.recurring, *(data.labels.get(name, name) for name in names)]
     transitions = sum(
         count
-        for (source, target), count in transition_counts(histories).items()
+        for (source, target), count in ({} if histories.is_panel else transition_counts(histories)).items()
         if target not in diagram.absorbing and source not in recurring
     )
     is_death, spent = all(map(is_death_alone, diagram.absorbing)), cohort.account.money_used
@@ -49,7 +50,10 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
         "patients": counted(len(histories), "patient"),
         "arms": counted(len(cohort.arms), "arm"),
         "endings": counted(ended, "death") if is_death else counted(ended, "history ends", "histories end"),
-        "moves": counted(transitions, "other event"),
+        "moves": counted(changes_seen(histories), "change") + " between visits"
+        if histories.is_panel
+        else counted(transitions, "other event"),
+        "arrows": counted(len(diagram.arrows), "arrow") * histories.is_panel,
         "follow-up": f"median follow-up {duration(median_follow_up(histories), 3)}",
         "sizes": f"arms of {listing(map(len, cohort.members))}" if len(cohort.arms) > 1 else "one arm",
         "money": f"{money(spent, currency)} of costs" if spent else "no sums of money",

@@ -30,6 +30,11 @@ class Reading:
         return Reading(f"{label}{self.label}", {**changes, **self.changes}, self.evidence + evidence)
 
 
+def to_be_asked(evidence: float, best: float) -> float:
+    """Evidence that makes a reading a question: short of sure, or just ahead of a sure rival."""
+    return min(evidence, SURE - 0.1) if best < SURE else best + 0.04 + evidence / 100
+
+
 def in_layout(layout: str, **roles: str | None) -> dict[Path, Any]:
     return {("data", "layout"): layout} | {
         ("data", "columns", role): title or "" for role, title in roles.items()

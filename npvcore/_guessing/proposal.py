@@ -83,7 +83,8 @@ def completed(settings: Settings, cohort: Cohort, sets_currency: bool = True) ->
         horizon is None or horizon > cohort.max_horizon.min() * (1 + 1e-9)
     ):
         horizon = cohort.suggested_horizon()
-    model = {"method": "regression"} if cohort.histories.stays.cost_unknown.any() else {}
+    needs_model = cohort.histories.stays.cost_unknown.any() and not cohort.histories.is_panel
+    model = {"method": "regression"} if needs_model else {}
     currency = (sets_currency and cohort.account.currency) or settings.valuation.currency
     return changed(settings, valuation={"horizon": horizon, "currency": currency}, model=model)
 

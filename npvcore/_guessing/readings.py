@@ -12,11 +12,11 @@ from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import Finding, InputError, Path, Remedy
-from npvcore._guessing import events, intervals, logs, pairing, states, visits
+from npvcore._guessing import events, intervals, logs, pairing, panel, states, visits
 from npvcore._guessing.codes import guess_blank_codes
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.details import guess_details
-from npvcore._guessing.plan import LIKELY, SURE, Plan, Reading
+from npvcore._guessing.plan import LIKELY, SURE, Plan, Reading, to_be_asked
 from npvcore._guessing.trial import try_reading
 from npvcore._settings.data import Data
 
@@ -80,7 +80,8 @@ def readings_of(plan: Plan, columns: Columns) -> list[Reading]:
         found += events.readings(plan, columns)
     if columns.id is None and not plan.is_given("data", "columns", "id"):
         found += _with_an_unnamed_id(plan, columns, max((reading.evidence for reading in found), default=0))
-    return sorted(_behind_logs(found), key=lambda reading: -reading.evidence)
+    found = panel.among(_behind_logs(found), plan, columns) if columns.repeats else _behind_logs(found)
+    return sorted(found, key=lambda reading: -reading.evidence)
 
 
 def _behind_logs(readings: list[Reading]) -> list[Reading]:
@@ -187,12 +188,21 @@ def _tried(plan: Plan, columns: Columns, sample: Study, reading: Reading) -> _Tr
     return _Tried(reading, score, _result(histories))
 
 
+def changes_seen(histories: Histories) -> int:
+    """From one visit of a panel to the next, among the living."""
+    stays = histories.stays
+    assert stays.seen is not None
+    return int(
+        ((stays.seen >= 0) & (stays.seen != stays.state) & histories.diagram.is_living[stays.seen]).sum()
+    )
+
+
 def _result(histories: Histories) -> _Result:
     ends, moved = histories.times[histories.patients.exit], histories.stays.arrow >= 0
     return _Result(
         patients=len(histories),
         deaths=int(histories.patients.absorbed.sum()),
-        transitions=int(moved.sum()),
+        transitions=changes_seen(histories) if histories.is_panel else int(moved.sum()),
         mean_over_longest=round(float(ends.mean() / (ends.max() or 1)), 2),
         transitions_over_ends=round(
             float(histories.times[histories.stays.hi[moved]].sum() / (ends.sum() or 1)), 2
@@ -237,10 +247,5 @@ def _with_an_unnamed_id(plan: Plan, columns: Columns, best: float) -> Iterator[R
             found = [*states.readings(grouped), *_of_several_rows(plan, grouped)]
             for reading in found:
                 if reading.evidence >= SURE - 1:
-                    yield replace(reading, evidence=_to_be_asked(reading.evidence, best))
+                    yield replace(reading, evidence=to_be_asked(reading.evidence, best))
             return
-
-
-def _to_be_asked(evidence: float, best: float) -> float:
-    """Evidence that makes a reading a question: short of sure, or just ahead of a sure rival."""
-    return min(evidence, SURE - 0.1) if best < SURE else best + 0.04 + evidence / 100

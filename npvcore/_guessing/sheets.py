@@ -40,7 +40,7 @@ def guess_sheet(plan: Plan, study: Study) -> None:
         return
     tables = dict(_tables(plan, study, study.data))
     tables = {name: table for name, table in tables.items() if not _lists_unit_costs(table)} or tables
-    if _guess_patients(plan, tables):
+    if _guess_panel(plan, tables) or _guess_patients(plan, tables):
         return
     found = [name for name, table in tables.items() if _holds_histories(table)]
     # Beside other histories, a sheet of visits holds their scores.
@@ -53,6 +53,34 @@ def guess_sheet(plan: Plan, study: Study) -> None:
     )
     text = "Several sheets look like patients' histories. Which is to be read?"
     plan.choose(text, ("data", "sheet"), found[:8], *together)
+
+
+def _guess_panel(plan: Plan, tables: dict[str, Table]) -> bool:
+    """Of one sheet of states at visits, which any sheet of patients is joined to."""
+    every = {name: Columns(table, Data()) for name, table in tables.items()}
+    long = [name for name in tables if every[name].repeats]
+    best = {name: readings_of(Plan({"data": {}}, (), ()), every[name])[:1] for name in long}
+    panels = [name for name in long if any(one.changes["data", "layout"] == "panel" for one in best[name])]
+    if len(panels) != 1 or plan.given("data", "layout") not in (None, "panel"):
+        return False
+    others = [name for name, table in tables.items() if not (name in panels or _holds(table, SCORES))]
+    others = [name for name in others if not _holds(tables[name], LEDGER) and every[name].id]
+    if others[1:] or any(name in long for name in others):
+        return False
+    joined: dict[Path, str] = {("data", "sheet"): panels[0]}
+    for name in (
+        name for name in others if _shares_patients(tables[panels[0]], tables[name], every[name].id)
+    ):
+        joined["data", "patients_sheet"] = name
+        if _holds_histories(tables[name]):
+            answers = [
+                Remedy(f'The states at the visits in "{panels[0]}", with the columns of "{name}"', joined),
+                Remedy(f'Only the events in "{name}"', {("data", "sheet"): name}),
+            ]
+            plan.ask("Which histories are to be read?", "data.sheet", answers)
+            return True
+    plan.change(plan.not_given(joined))
+    return True
 
 
 def _guess_patients(plan: Plan, tables: dict[str, Table]) -> bool:

@@ -70,6 +70,9 @@ def _is_readable(study: Study, settings: Settings) -> bool:
 
 def _with_a_no(finding: Finding) -> Finding:
     """A question to which no setting says "leave it" gets that answer too."""
+    if finding.setting == "data.layout" and ("data", "exact_states") in finding.remedies[-1].changes:
+        others = finding.remedies[:-1] or (Remedy("Go on, with this warning", {}),)
+        return replace(finding, remedies=(*others, finding.remedies[-1]))
     if finding.setting in ("data.time_unit", "data.events", "data.layout", QUANTITY, None):
         return replace(finding, remedies=(*finding.remedies, Remedy("It is right as it is", {})))
     return finding

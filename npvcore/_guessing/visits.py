@@ -89,7 +89,7 @@ def readings(columns: Columns) -> Iterator[Reading]:
 
 def guess_visits(plan: Plan, columns: Columns) -> None:
     if columns.repeats:
-        _guess_rows(plan, columns)
+        guess_rows(plan, columns)
     elif not plan.is_given("data", "visits"):
         named = _named(columns)
         if len(named) > 1 or not (column_of("qaly", columns)[0] or totals_of_cost(columns)):
@@ -167,7 +167,7 @@ def _ask_about_counts_of_no_visit(plan: Plan, columns: Columns) -> None:
         )
 
 
-def _guess_rows(plan: Plan, columns: Columns) -> None:
+def guess_rows(plan: Plan, columns: Columns) -> None:
     plan.propose(label_of_visit(columns), "data", "columns", "time")
     plan.propose(column_of("cost", columns)[0], "data", "columns", "cost")
     guess_score(plan, columns, column_of("utility", columns)[0], "columns")
@@ -176,6 +176,8 @@ def _guess_rows(plan: Plan, columns: Columns) -> None:
         plan.propose({one.item: one.title for one in counts if one.is_named}, "data", "use")
     if not plan.is_given("data", "visit_times"):
         guess_visit_times(plan, columns.get(plan.data.columns["time"]))
+    if plan.data.layout == "panel" and any(one.is_named for one in counts_in(columns, [])):
+        _ask_about_counts(plan, columns)
 
 
 def guess_visit_times(plan: Plan, column: Column | None) -> None:

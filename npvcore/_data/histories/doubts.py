@@ -12,6 +12,7 @@ from npvcore._core.states import names_death
 from npvcore._data.histories.money_doubts import about_money
 from npvcore._data.histories.repeat_doubts import about_repeats
 from npvcore._data.histories.time_doubts import about_other_tables, about_times
+from npvcore._data.layouts.panel_doubts import on_visits_as_stays
 from npvcore._data.layouts.rows import FollowUp, RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
@@ -33,6 +34,7 @@ def about(
         *_on_statuses(source, stays),
         *_on_deaths(source, follow_up.has_ended, diagram),
         *_on_endpoints(source, diagram),
+        *on_visits_as_stays(source, stays, diagram),
         *about_repeats(source, stays, diagram),
         *about_times(source, follow_up),
         *about_other_tables(source, follow_up.end, bills, scores),
@@ -117,7 +119,7 @@ def _reading_deaths(source: Source, diagram: Diagram, column: str, event: dict[s
     is_free = not any(map(names_death, diagram.states)) and not any(
         event.where for event in settings.data.events.values()
     )
-    if settings.data.layout != "wide" or not time or not is_free:
+    if settings.data.layout not in ("wide", "panel") or not time or not is_free:
         return
     changes: dict[Path, Any] = {("data", "events", "Dead"): {"time": time} | event}
     if settings.diagram.states is not None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from npvcore._arrays import ends_run, starts_run
 from npvcore._core.clock import tolerance
 from npvcore._core.diagram import Diagram
-from npvcore._core.states import look_alike, names_death
+from npvcore._core.states import look_alike, names_death, stands_apart
 from npvcore._data.files.numbers import currencies
 from npvcore._data.histories.checks import misspellings, respelling
 from npvcore._data.histories.costs import Ordered
@@ -184,7 +184,9 @@ def _on_endings(source: Source, histories: Histories) -> Iterator[Finding]:
     if not guessed or settings.absorbing is not None:
         return
     text = f"Taken as absorbing, like death, since nobody is followed after them: {listing(guessed, 50)}."
-    suspects = [state for state in guessed if _MEANS_CENSORING.search(state) or _stands_apart(state, diagram)]
+    suspects = [
+        state for state in guessed if _MEANS_CENSORING.search(state) or stands_apart(state, diagram.states)
+    ]
     if not suspects and settings.transitions is None and histories.patients.absorbed.all() and len(final) > 1:
         suspects = guessed
     if not suspects or source.data.layout == "wide":
@@ -209,25 +211,13 @@ def _censoring(source: Source, diagram: Diagram, state: str) -> Remedy:
         changes = {
             ("data", "events", name): None for name in settings.data.events if source.label(name) == state
         }
+    if settings.data.exact_states:
+        changes["data", "exact_states"] = [name for name in settings.data.exact_states if name != state]
     if settings.diagram.states is not None:
         changes["diagram", "states"] = [name for name in diagram.states if name != state]
     if settings.diagram.transitions is not None:
         changes["diagram", "transitions"] = [arrow for arrow in diagram.arrows if state not in arrow]
     return Remedy(f'"{state}" marks the end of follow-up', changes)
-
-
-def _stands_apart(state: str, diagram: Diagram) -> bool:
-    """Whether a state's name is a number such as 99 or -1, which does not continue the others' numbers."""
-    if not re.fullmatch(r"-?\d+", state):
-        return False
-    others = [int(name) for name in diagram.states if name.isdecimal() and name != state]
-    gap = int(state) - max((name for name in others if name < int(state)), default=0)
-    return (
-        int(state) < 0
-        or (gap > 1 and bool(re.fullmatch(r"9*[789]|88+|77+|66+", state)))
-        or (not others)
-        or gap > 20
-    )
 
 
 def _on_money(histories: Histories, account: Account) -> None:

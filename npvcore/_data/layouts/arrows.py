@@ -1,5 +1,6 @@
 """The diagram of states that are seen at visits, which show where patients were, but not their paths."""
 
+import re
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -11,6 +12,17 @@ from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, Remedy, listing
 
 _MOST_TO_ORDER = 7
+_GRADES = {
+    r"very severe|critical": 4.0,
+    r"moderate\w*\W+(to )?severe": 2.5,
+    r"very mild|minimal": 0.5,
+    r"^(no|none|normal|well|healthy|clear)\b": 0.0,
+    r"\b(mild|low|early)\b": 1.0,
+    r"\b(moderate|medium|intermediate)\b": 2.0,
+    r"\b(severe|high|advanced)\b": 3.0,
+    r"end.?stage|\bes[rk]d\b": np.inf,
+}
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi")
 
 
 def diagram_of(source: Source, before: Ints, after: Ints) -> tuple[Diagram, Ints]:
@@ -46,10 +58,13 @@ def diagram_of(source: Source, before: Ints, after: Ints) -> tuple[Diagram, Ints
 
 
 def _in_order(names: list[str], seen: Floats, is_living: Mask) -> Ints:
-    """Numbers in their own. Else the living so that patients move least far, and mostly on, between rows."""
+    """Numbers and grades in their own. Else the living so that patients move least far, and mostly on."""
     if all(name.isdecimal() for name in names):
         return np.argsort(list(map(int, names)))
     living, final = np.flatnonzero(is_living), np.flatnonzero(~is_living)
+    grades = [_grade(names[state]) for state in living]
+    if len(set(grades) - {None}) == len(living):
+        return np.append(living[np.argsort(np.array(grades))], final)
     ending = seen[:, final].sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
     living = living[np.argsort(ending[living], kind="stable")]
     if 1 < len(living) <= _MOST_TO_ORDER:
@@ -60,13 +75,29 @@ def _in_order(names: list[str], seen: Floats, is_living: Mask) -> Ints:
     return np.append(living, final)
 
 
+def _grade(name: str) -> float | None:
+    """The place that a name gives a state on its scale.
+
+    >>> [_grade(name) for name in ("CKD 3b", "Stage IIIA", "NYHA IV", "Very severe", "Relapse")]
+    [3.02, 3.01, 4.0, 4.0, None]
+    """
+    name = name.casefold().replace("_", " ")
+    if found := re.search(rf"(\d+(?:\.\d+)?|\b(?:{'|'.join(_ROMAN)}))([a-d]?)\b", name):
+        number = _ROMAN.index(found[1]) + 1 if found[1] in _ROMAN else float(found[1])
+        return number + " abcd".index(found[2] or " ") / 100
+    return next((grade for words, grade in _GRADES.items() if re.search(words, name)), None)
+
+
 def _ask(source: Source, diagram: Diagram, skips: list[tuple[str, str]]) -> None:
     if len(diagram.living) < 2:
         return
-    ends = f", and to {listing(diagram.final)}" * bool(diagram.final)
+    chain = diagram.living[0]
+    for a, b in pairwise(diagram.living):
+        chain += (", ", " → ", " ← ", " ↔ ")[((a, b) in diagram.arrows) + 2 * ((b, a) in diagram.arrows)] + b
+    ends = f", and from each to {listing(diagram.final)}" * bool(diagram.final)
     text = (
-        "Visits cannot show which transitions are direct, so the arrows are proposed: between neighbours in "
-        f"the order {listing(diagram.living, 12)}{ends}."
+        "A patient can move more than once between two visits, so the file cannot show which transitions "
+        f"are direct. These are proposed: {chain}{ends}."
     )
     remedies = [Remedy.setting("Keep these arrows", "diagram.transitions", diagram.arrows)]
     if skips:

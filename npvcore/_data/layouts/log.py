@@ -46,7 +46,9 @@ def _stays(source: Source, changes: _Changes) -> RawStays:
     patient = source.patient[position]
     first, last = starts_run(patient), ends_run(patient)
     if not source.data.recurring:
-        source.account.warnings += on_visits_as_events(source, Rows(position, patient, time, state))
+        source.account.warnings += on_visits_as_events(
+            source, Rows(position, patient, time, state), source.states
+        )
     cause = "A row that names no state is not the last of a patient's several rows"
     advice = (
         "Fill in the state; only a last row can mark censoring. If the rows are visits, use the panel layout."

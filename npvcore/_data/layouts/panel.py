@@ -20,7 +20,8 @@ from npvcore._data.layouts.panel_doubts import Rows, about_rows
 from npvcore._data.layouts.roles import ANSWERS
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.visits import read_columns
+from npvcore._data.layouts.timing import DAYS
+from npvcore._data.layouts.visits import deaths_of, event_times, read_columns
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 
 
@@ -29,7 +30,7 @@ def read_panel(source: Source) -> RawStays:
     time = times_of_labels(source, source.cells, column) if is_labelled else times_of_rows(source, "time")
     source.cells.refuse(column, time < 0, "is negative", "Count time from the start of follow-up.")
     every, is_repeat = _in_order(source, source.state_column("state", True), time)
-    rows = every.take(~is_repeat)
+    rows, asked = _with_ends(source, every.take(~is_repeat)), len(source.account.warnings)
     later = np.flatnonzero(~rows.is_first)
     diagram, number = diagram_of(source, rows.state[rows.last_known[later - 1]], rows.state[later])
     source.states, source.diagram = list(diagram.states), diagram
@@ -38,11 +39,16 @@ def read_panel(source: Source) -> RawStays:
     is_after = ~rows.is_first & ~diagram.is_living[np.roll(rows.state[rows.last_known], 1)]
     if faults := list(_faults(source, rows, is_after, diagram, is_exact)):
         raise refusal(*faults)
-    source.account.warnings += about_rows(source, rows, is_after, diagram, is_exact)
-    for reason, idle in (("at the time of a visit", is_repeat), ("after the end of a history", is_after)):
+    # What ends a history is asked before the arrows, which depend on it.
+    source.account.warnings[asked:asked] = about_rows(source, rows, is_after, diagram, is_exact)
+    for reason, idle in (
+        ("at the time of a visit", is_repeat),
+        ("after the end of a history", is_after & rows.is_in_file),
+    ):
         source.account.leave_out(f"Rows {reason}, which add nothing to it", idle)
     rows = rows.take(~is_after)
-    is_unknown = _read_amounts(source, every, rows)
+    is_unknown = np.full(len(rows), _has_amounts(source))
+    is_unknown[rows.is_in_file] = _read_amounts(source, every, rows.take(rows.is_in_file))
     return _pairs(source, rows, is_unknown)
 
 
@@ -63,6 +69,41 @@ def _in_order(source: Source, state: Ints, time: Floats) -> tuple[Rows, Mask]:
     return rows, is_repeat
 
 
+def _with_ends(source: Source, rows: Rows) -> Rows:
+    """With a row for each death or last contact that has a column of its own."""
+    if not (source.data.events or "stop" in source.columns):
+        return rows
+    (death, state, contact), last = deaths_of(source), rows.take(ends_run(rows.patient))
+    if column := source.columns.get("stop"):
+        contact = np.fmax(contact, source.of_patients(event_times(source, column, None), column))
+    is_due = rows.time <= (death + tolerance(rows.time.max()))[rows.patient]
+    has_row = np.isin(last.patient, rows.patient[is_due & (rows.state == state[rows.patient])])
+    time, died = np.where(state >= 0, death, contact), (state >= 0) & ~has_row
+    cause, first = "A patient dies before their first visit", rows.take(rows.is_first)
+    source.refuse(
+        first.position[died & (time < first.time - tolerance(first.time))], cause, "Correct the time."
+    )
+    if (is_tied := died & (np.abs(time - last.time) <= tolerance(last.time))).any():
+        tied = counted(int(is_tied.sum()), "patient")
+        source.note(f"Died at the time of a visit, and taken to live half a day more: {tied}.")
+    ends = Rows(
+        last.position, last.patient, time + is_tied * 0.5 / DAYS, state, np.ones(len(last), dtype=bool)
+    )
+    if died.any() and _has_amounts(source):
+        source.warn(
+            "No cost covers the time from a last visit to a death that has no row, so it is taken to cost "
+            "what other time in the same states did, and dying nothing. Price dying, or give each death a "
+            "row with its cost."
+        )
+    ends = ends.take(died | ((state < 0) & (time > last.time + tolerance(last.time))))
+    rows = Rows.joined(replace(rows, is_added=~rows.is_in_file), ends)
+    return rows.take(np.lexsort((rows.time, rows.patient)))
+
+
+def _has_amounts(source: Source) -> bool:
+    return bool(source.data.use) or "cost" in source.columns
+
+
 def _refuse_first(source: Source, rows: Rows, is_faulty: Mask, cause: str) -> None:
     if len(faulty := rows.position[rows.is_first & is_faulty]):
         advice = "A history must begin with a visit in a known living state. Add one, or remove the row."
@@ -74,7 +115,8 @@ def _refuse_first(source: Source, rows: Rows, is_faulty: Mask, cause: str) -> No
 def _exact(source: Source, diagram: Diagram) -> Mask:
     names = source.data.exact_states
     if names is None:
-        return ~diagram.is_living & np.array(list(map(names_death, diagram.states)))
+        timed = [source.label(name) for name in source.data.events]
+        return ~diagram.is_living & np.array([names_death(name) or name in timed for name in diagram.states])
     names = tuple(name if name in diagram.states else source.label(name) for name in names)
     exact = [diagram.state(name, "data.exact_states") for name in names]
     return np.isin(np.arange(len(diagram.states)), exact)
@@ -87,6 +129,7 @@ def _faults(
     names, earlier = diagram.states, np.roll(rows.last_known, 1)
     before, is_known = rows.state[earlier], rows.state >= 0
     is_stated = np.asarray(source.cells.text(source.columns["state"]).is_valid())[rows.position]
+    is_stated = np.where(rows.is_in_file, is_stated, is_known)
     if (faulty := is_after & is_stated & (rows.state != before)).any():
         ended = [names[state] for state in np.unique(before[faulty])]
         yield source.finding(
@@ -156,8 +199,7 @@ def _pairs(source: Source, rows: Rows, is_unknown: Mask) -> RawStays:
         stop = np.where(is_alive, np.maximum(closing[rows.patient], stop), stop)
         source.account.added = int((is_last & (stop > rows.time + tolerance(stop))).sum())
     seen = np.where(is_last, -1, np.roll(rows.state, -1))
-    has_amounts = bool(source.data.use) or "cost" in source.columns
-    is_unknown = np.where(is_last, has_amounts, np.roll(is_unknown, -1))
+    is_unknown = np.where(is_last, _has_amounts(source), np.roll(is_unknown, -1))
     state = rows.state[known]
     pairs = RawStays(rows.position[known], state, np.where(seen == state, -1, seen), rows.time, stop)
     return replace(pairs, seen=seen, cost_unknown=is_unknown).take(

@@ -1,20 +1,30 @@
 """Signs that rows of visits say less, or more, than they are taken to."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from npvcore._arrays import Columns, Floats, Ints, Mask, ends_run, starts_run
 from npvcore._core.clock import tolerance
 from npvcore._core.diagram import Diagram
+from npvcore._core.states import names_death
+from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import closings
 from npvcore._errors import Finding, Path, Remedy, counted, listing
 
 _LONG_WAIT = 0.95
 """The quantile of the gaps between visits."""
-_MANY_REPEATS, _FEWEST_REPEATS = 1 / 3, 5
+_MANY_REPEATS, _FEWEST_REPEATS, _FEWEST_MOVES = 1 / 3, 5, 20
+_FEW_SHORT = 0.15
+"""Of gaps between rows at random times, 29% are under half of their median."""
+_MOST_PLANNED = 24
+_SCHEDULES = (24, 12, 6, 4, 3, 2)
+AS_VISITS = (
+    "If the states were seen only at visits, give every visit a row with the patient, the time and the "
+    "state, whether or not it found a change, and choose the panel layout."
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,12 @@ class Rows(Columns):
     time: Floats
     state: Ints
     """-1 is alive, in an unknown state."""
+    is_added: Mask | None = None
+    """A death or a last contact from a column of its own, which has the position of the last visit."""
+
+    @property
+    def is_in_file(self) -> Mask:
+        return np.ones(len(self), dtype=bool) if self.is_added is None else ~self.is_added
 
     @property
     def is_first(self) -> Mask:
@@ -42,26 +58,92 @@ class Rows(Columns):
         return np.asarray(np.arange(len(self)) > self.last_known[ends_run(self.patient)][self.patient])
 
 
-def on_visits_as_events(source: Source, rows: Rows) -> Iterator[Finding]:
-    """In a log of changes, only a patient's last row has a reason to repeat the state before."""
-    is_later = ~rows.is_first & (rows.state >= 0)
-    repeats, is_last = is_later & (rows.state == np.roll(rows.state, 1)), ends_run(rows.patient)
-    entered = [source.states[state] for state in np.unique(rows.state[is_later & ~repeats])]
-    count = int((repeats & ~is_last).sum())
-    is_many = count >= max(_MANY_REPEATS * (is_later & ~(repeats & is_last)).sum(), _FEWEST_REPEATS)
-    passed = {source.states[state] for state in np.unique(rows.state[is_later & ~repeats & ~is_last])}
-    if is_many and passed - set(source.data.exact_states or ()):
-        text = (
-            f"Of {counted(len(rows), 'row')}, {repeats.sum():,} repeat the state before, so they look like "
-            "visits. Each change is taken to happen on the day that it was seen, which makes stays in early "
-            "states too long and misses brief ones. The panel layout allows for that."
+class Signs:
+    """What tells visits from changes. In a log, only a last row has a reason to repeat the state before."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows, is_last = rows, ends_run(rows.patient)
+        is_later = ~rows.is_first & (rows.state >= 0)
+        self.repeats = is_later & (rows.state == np.roll(rows.state, 1))
+        self.changes, self._stays = is_later & ~self.repeats, self.repeats & ~is_last
+        self.moves_on = self.changes & ~is_last
+        """Unlike a death, these have a row after them."""
+        count = self._stays.sum()
+        self.repeat_often = bool(count >= max(_MANY_REPEATS * (count + self.changes.sum()), _FEWEST_REPEATS))
+
+    @property
+    def repeat_from_the_start(self) -> bool:
+        """Events that recur repeat too, but not in the state that patients start in."""
+        state = self._rows.state
+        opening = np.bincount(state[self._rows.is_first] + 1).argmax() - 1
+        return self.repeat_often and bool((state[self._stays] == opening).any())
+
+    @property
+    def are_visits(self) -> bool:
+        """Unlike bills, visits keep a rhythm; and unlike exact changes, those that they find keep it too."""
+        rows, gap = self._rows, np.diff(self._rows.time, prepend=0)
+        if not self.repeat_from_the_start or self.moves_on.sum() < _FEWEST_REPEATS:
+            return False
+        usual, times = np.median(gap[self._stays]), np.unique(rows.time[self._stays])
+        if len(times) < self._stays.sum() / 10 and len(times) <= _MOST_PLANNED:
+            return bool(np.isin(rows.time[self.moves_on], times).mean() > 0.9)
+        return all(np.mean(gap[some] < usual / 2) < _FEW_SHORT for some in (self._stays, self.moves_on))
+
+
+def on_visits_as_events(source: Source, rows: Rows, states: Sequence[str]) -> Iterator[Finding]:
+    """Of a log of changes, or of stays that are laid out as one."""
+    signs, is_log = Signs(rows), source.data.layout == "events"
+    exact = {name.casefold() for name in source.data.exact_states or ()}
+    is_open = np.array([*(not (names_death(name) or name.casefold() in exact) for name in states), False])
+    moves = is_open[rows.state] & (signs.moves_on if signs.moves_on.any() else signs.changes)
+    if (moves & signs.moves_on).any() and (signs.repeat_often if is_log else signs.are_visits):
+        count = f"Of {counted(len(rows) - len(source.ids) * (not is_log), 'row')}, {signs.repeats.sum():,}"
+        sign, is_panel = f"{count} repeat the state before, so they look like visits.", is_log
+    elif is_log and (months := _schedule(source, rows, moves)):
+        sign = f"Most changes fall near a multiple of {months:g} months, as if they were found at visits."
+        is_panel = np.mean(np.diff(rows.time, prepend=0)[moves] < 1.5 * months / 12) > 0.8
+    else:
+        return
+    text = (
+        f"{sign} Each change is taken to happen on the day that it was seen, which makes stays in early "
+        "states too long and misses brief ones. "
+    ) + ("The panel layout allows for that." if is_panel else AS_VISITS)
+    as_visits: dict[Path, object] = {("data", "layout"): "panel", ("diagram", "transitions"): None}
+    as_visits |= {("data", "exact_states"): None} if exact else {}
+    entered = [states[state] for state in np.unique(rows.state[signs.changes])]
+    remedies = (
+        Remedy("The states were seen only at visits", as_visits),
+        Remedy.setting("Each change has its exact time", "data.exact_states", entered),
+    )
+    yield Finding(text, remedies if is_panel else remedies[1:], "data.layout", "question")
+
+
+def _schedule(source: Source, rows: Rows, moves: Mask) -> float | None:
+    """The months between visits, if the moves keep to several. Times in whole years are only rounded."""
+    time = rows.time[moves][:5000]
+    is_rounded = source.data.time_unit == "years" and not (rows.time[:5000] % 1).any()
+    for months in _SCHEDULES if len(time) >= _FEWEST_MOVES and not is_rounded else ():
+        visit = (time * 12 / months).round()
+        is_near = (np.abs(time * 12 / months - visit) < 0.15) & (visit > 0)
+        if is_near.mean() > 0.8 and np.unique(visit, return_counts=True)[1].max() < 0.7 * len(time):
+            return months
+    return None
+
+
+def on_visits_as_stays(source: Source, stays: RawStays, diagram: Diagram) -> Iterator[Finding]:
+    """The stays are in order."""
+    patient, has_rows = (
+        source.patient[stays.position],
+        source.data.layout in ("sojourns", "intervals", "msdata"),
+    )
+    if has_rows and (stays.target < 0)[~ends_run(patient)].any():
+        row = np.repeat(np.arange(len(stays)), 1 + starts_run(patient))
+        is_start = starts_run(patient[row])
+        time = np.where(is_start, stays.start[row], stays.stop[row])
+        state = np.where(is_start, stays.state[row], stays.after[row])
+        yield from on_visits_as_events(
+            source, Rows(stays.position[row], patient[row], time, state), diagram.states
         )
-        as_visits: dict[Path, object] = {("data", "layout"): "panel", ("diagram", "transitions"): None}
-        remedies = (
-            Remedy("The states were seen only at visits", as_visits),
-            Remedy.setting("Each change has its exact time", "data.exact_states", entered),
-        )
-        yield Finding(text, remedies, "data.layout", "question")
 
 
 def about_rows(
@@ -73,12 +155,18 @@ def about_rows(
     unsure = [state for state in diagram.final if state in reached and state not in exact]
     if unsure and source.data.exact_states is None:
         text = (
-            f"Entering {listing(unsure)} is taken to have happened at some time since the row before. If the "
-            "row gives the very day, as for a death, say so."
+            f"Nobody is seen to leave {listing(unsure)}, so that is taken to end a history, as death does, "
+            "at some time since the row before. Is it a death whose very day is known?"
         )
-        answers = {"It is the exact time": [*exact, *unsure], "It was only found then": exact}
-        yield Finding.choice(text, "data.exact_states", answers)
-    if source.data.exact_states is None and (is_after & (rows.state >= 0) & is_exact[rows.state]).any():
+        answers = {
+            "Yes, the row has its exact time": [*exact, *unsure],
+            "It ends a history, but was only found then": exact,
+        }
+        question = Finding.choice(text, "data.exact_states", answers)
+        living: dict[Path, object] = {("data", "exact_states"): exact, ("diagram", "absorbing"): exact}
+        yield replace(question, remedies=(*question.remedies, Remedy("No, patients live on in it", living)))
+    is_told = source.data.exact_states is not None or source.data.events
+    if not is_told and (is_after & (rows.state >= 0) & is_exact[rows.state]).any():
         text = (
             f"The first row in {listing(exact)} is taken to give the exact time, but later rows repeat that "
             "state, as if it were only found at visits. Which is it?"
@@ -86,7 +174,7 @@ def about_rows(
         answers = {"It was only found then": [], "It is the exact time": exact}
         yield Finding.choice(text, "data.exact_states", answers)
     is_blank = ~np.asarray(source.cells.text(source.columns["state"]).is_valid())[rows.position]
-    is_idle = is_blank & rows.is_trailing
+    is_idle = is_blank & rows.is_trailing & rows.is_in_file
     if (is_idle & (is_after | np.roll(is_idle, 1))).any() and (counts := is_idle & ~is_after).any():
         cause = "Rows with a blank state after the last visit count as time known to be alive"
         advice = "If they are only visits that never took place, remove them, or survival is too high."
@@ -101,6 +189,7 @@ def _on_late_deaths(source: Source, rows: Rows, is_death: Mask) -> Iterator[Find
     survived, between = is_last & ~died, gap[~rows.is_first & ~died]
     if (
         source.data.closing is not None
+        or (rows.is_added is not None and (rows.is_added & ~is_known).any())
         or not len(between)
         or 2 * (survived & is_known).sum() <= survived.sum()
     ):
@@ -114,7 +203,7 @@ def _on_late_deaths(source: Source, rows: Rows, is_death: Mask) -> Iterator[Find
             f"Of {counted(int(died.sum()), 'death')}, {is_late.sum():,} fall after the visits had ended, "
             "while survivors count only up to their last visit. So deaths are counted over longer follow-up "
             "than survival, which is then too low. Give each survivor a last row with a blank state, at the "
-            "time when they were last known to be alive."
+            "time when they were last known to be alive, or choose a column of last contact."
         )
         # On their own clocks, patients who entered one after another do not close together.
         ends = closings(source.timing, rows.time[is_last], source.table.title) * source.timing.has_dates

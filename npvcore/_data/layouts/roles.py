@@ -49,7 +49,7 @@ LAYOUTS = {
     ),
     "intervals": Roles(("id", "start", "stop"), _OF_STAYS, _OF_ROWS, ("start",)),
     "events": Roles(("id", "time", "state"), ("arm", "cost"), _OF_ROWS),
-    "panel": Roles(("id", "time", "state"), ("arm", "cost", "utility"), (*_OF_ROWS, *ANSWERS)),
+    "panel": Roles(("id", "time", "state"), ("arm", "cost", "utility"), (*_OF_ROWS, "stop", *ANSWERS)),
     "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),
     "cost-history": Roles(("id", "start", "cost", "delta", "surv"), ("arm", "stop", "category")),
     "visits": Roles((), ("id", "arm", "time", "cost", "utility"), ("date_zero", "cost_until", *ANSWERS)),

@@ -20,7 +20,7 @@ from npvcore._errors import Finding, Remedy, counted
 def read_stays(source: Source) -> RawStays:
     data = source.data
     ignored = {
-        "events": data.events and data.layout not in ("wide", "visits", "intervals"),
+        "events": data.events and data.layout not in ("wide", "visits", "intervals", "panel"),
         "visit_times": data.visit_times
         and (data.layout not in ("visits", "panel") or data.visits)
         and not (data.scores_columns or any(data.uses_of_bills)),
@@ -28,7 +28,7 @@ def read_stays(source: Source) -> RawStays:
         "several_rows": data.several_rows == "merge" and data.layout != "wide",
         "visits": data.visits and data.layout != "visits",
         "use": data.use and data.layout not in ("visits", "panel"),
-        "exact_states": data.exact_states is not None and data.layout not in ("panel", "events"),
+        "exact_states": data.exact_states is not None and data.layout in ("wide", "visits", "cost-history"),
         "unknown_states": data.unknown_states and data.layout != "panel",
         "recurring": data.recurring and data.layout not in ("wide", "events"),
         "gap_times": data.gap_times and not _has_one_time_a_row(source),

@@ -60,7 +60,7 @@ def named_as(table: Table, role: str, of_ledger: bool = False) -> list[str]:
     """The columns whose names fit a role."""
     pattern = _SYNONYMS[role]
     if of_ledger and role in ("start", "time"):
-        pattern += r"|\w*(date|day|time)(of\w+)?|months?|weeks?"
+        pattern += r"|\w*(date|day|time)(of\w+)?|months?|weeks?|years"
     keys = {column: header_key(re.sub(r"\(.*\)|\[.*\]|[#$€£]", "", column)) for column in table.columns}
     found = [column for column, key in keys.items() if key and re.fullmatch(pattern, key)]
     if role not in _TIME_ROLES:

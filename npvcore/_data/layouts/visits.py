@@ -67,7 +67,7 @@ def read_visits(source: Source) -> RawStays:
     _refuse_shared(source)
     every, position = _wide(source) if source.data.visits else _long(source)
     patient, seen = source.patient, _latest(source, every, lambda visits: visits.has_data)
-    death, target, contact = _deaths(source)
+    death, target, contact = deaths_of(source)
     if (after := (target >= 0) & (death > seen.max() + tolerance(seen.max()))).any():
         text = (
             f"The deaths of {counted(int(after.sum()), 'patient')} come after the study's last visit, when "
@@ -295,7 +295,7 @@ def read_columns(
     return Visits(time, since, columns, parts, cost, score, profile, qaly)
 
 
-def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
+def deaths_of(source: Source) -> tuple[Floats, Ints, Floats]:
     """Each patient's time of death, the state that it is or -1, and the last time stated without one."""
     events, count = source.data.events, len(source.ids)
     when, target = np.full(count, np.inf), np.full(count, -1)
@@ -308,9 +308,11 @@ def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
                 "For more states, read a row for each patient, with the costs and the scores in other files "
                 "or sheets."
             )
+            if source.data.layout == "panel":
+                text = f'Only deaths are read from columns of their own. Give "{name}" rows among the visits.'
             raise refusal(Finding(text, setting=setting))
         column = source.use(event.time, setting)
-        time = source.of_patients(_event_times(source, column, event.unit), column)
+        time = source.of_patients(event_times(source, column, event.unit), column)
         happened = ~np.isnan(time)
         if event.status:
             status = source.use(event.status, setting)
@@ -359,7 +361,7 @@ def _last_contacts(source: Source, every: list[Visits], stated: Floats, seen: Fl
     return np.where(has_blank, np.nan, np.where(proven > 0, proven, contact))
 
 
-def _event_times(source: Source, column: str, unit: str | None) -> Floats:
+def event_times(source: Source, column: str, unit: str | None) -> Floats:
     if source.cells.is_blank(column):
         return np.full(len(source.table), np.nan)
     source.read_time_zero()
