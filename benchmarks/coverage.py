@@ -1,11 +1,12 @@
 """Bias and coverage of the 95% intervals, over simulated two-arm studies.
 
-python -m benchmarks.coverage [--trials N] [--first-seed N]
+python -m benchmarks.coverage [--trials N] [--first-seed N] [ROUTE ...]
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,6 +17,7 @@ from benchmarks.trials import THRESHOLD, Scenario
 from npvcore._analysis.results import breakdown
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._models.records.classic_estimators import NAMES
+from npvcore._simulation.visits import at_visits
 from npvcore._valuation.uncertainty import Estimate
 
 SIZES = (200, 1000)
@@ -28,14 +30,21 @@ SCENARIOS = [
         for patients in SIZES
     ),
 ]
+AT_VISITS = [Scenario(patients, "heavy", kind) for kind in ("all alike", "") for patients in SIZES]
+ROUTES = ("nonparametric", "regression", "panel")
 
 
 def one_trial(scenario: Scenario, route: str, seed: int) -> dict[str, Estimate] | None:
     """The control arm's estimates and the net benefit; None if the analysis is refused."""
+    rows, settings = scenario.stays(seed), dict[str, Any](valuation=VALUATION, model=scenario.model(route))
+    if route == "panel":
+        rows = at_visits(rows, 1.0, missed=0.1, seed=seed)
+        settings |= {
+            "data": {"layout": "panel"},
+            "diagram": {"transitions": list(scenario.arms["Control"].rates)},
+        }
     try:
-        results = npvcore.analyse(
-            scenario.stays(seed), time_unit="years", valuation=VALUATION, model=scenario.model(route)
-        )
+        results = npvcore.analyse(rows, time_unit="years", **settings)
     except npvcore.InputError:
         return None
     analysis = results._analysis
@@ -55,11 +64,12 @@ def study(pool: ProcessPoolExecutor, route: str, seeds: range) -> None:
     print(
         f"\n{route}: coverage % (bias) in {len(seeds):,} trials; a coverage's standard error is {error:.1f}\n"
     )
-    for scenario in SCENARIOS:
+    scenarios = AT_VISITS if route == "panel" else SCENARIOS
+    for scenario in scenarios:
         done = [
             trial for trial in pool.map(partial(one_trial, scenario, route), seeds, chunksize=25) if trial
         ]
-        if scenario is SCENARIOS[0]:
+        if scenario is scenarios[0]:
             print(
                 f"| Patients, censoring | {' | '.join(done[0])} | refused |\n|{'---|' * (len(done[0]) + 2)}"
             )
@@ -81,9 +91,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=2000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("routes", nargs="*", default=ROUTES)
     options = parser.parse_args()
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        for route in ("nonparametric", "regression"):
+        for route in options.routes:
             study(pool, route, range(options.first_seed, options.first_seed + options.trials))
 
 

@@ -14,7 +14,7 @@ THRESHOLD = 50_000
 PROFILE = 0.5
 HOSPITALS = 40
 FOLLOW_UP = {"light": (3.0, 15.0), "heavy": (0.5, 7.0)}
-Kind = Literal["", "not Markov", "confounded", "clustered", "dropout"]
+Kind = Literal["", "not Markov", "confounded", "clustered", "dropout", "all alike"]
 _REMEDIES: dict[str, dict[str, Any]] = {
     "confounded": {"balance": ["x"]},
     "clustered": {"cluster": "hospital"},
@@ -35,16 +35,18 @@ class Scenario:
 
     @property
     def arms(self) -> dict[str, npvcore.Process]:
+        if self.kind == "all alike":
+            return {"Control": _alike(CONTROL), "Treated": _alike(TREATED)}
         frailty = 0.7 if self.kind == "not Markov" else 0.0
         return {"Control": replace(CONTROL, frailty=frailty), "Treated": replace(TREATED, frailty=frailty)}
 
     def model(self, route: str) -> dict[str, Any]:
         """Each route as it should be used. A regression allows for confounding by its covariate."""
         remedy = _REMEDIES.get(self.kind, {})
-        if route == "nonparametric":
+        if route == "nonparametric" or self.kind == "all alike":
             return remedy
         model = {"method": "regression", "covariates": ["x"]}
-        if self.kind == "confounded":
+        if self.kind == "confounded" or route == "panel":
             return model
         return model | (remedy or {"profile": {"x": PROFILE}})
 
@@ -105,6 +107,13 @@ def with_dropout(stays: pd.DataFrame, random: np.random.Generator, usual_rate: f
         transition_cost=stays.transition_cost.mask(is_cut),
     )
     return cut[stays.start < leaves]
+
+
+def _alike(process: npvcore.Process) -> npvcore.Process:
+    """With recovery, no covariate, and no cost of a transition but death."""
+    dying = {arrow: cost for arrow, cost in process.transition_costs.items() if arrow[1] == "Dead"}
+    rates = {**process.rates, ("Ill", "Well"): 0.2}
+    return replace(process, rates=rates, transition_costs=dying, hazard_effect=0, cost_effect=0)
 
 
 def _faster(process: npvcore.Process, speed: float) -> npvcore.Process:
