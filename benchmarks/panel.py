@@ -1,4 +1,4 @@
-"""Times the fit to visits beside R's msm, on a large cohort, and under a slider.
+"""Times the fit to visits beside R's msm, and on large cohorts.
 
 python -m benchmarks.panel
 
@@ -7,7 +7,6 @@ It exits with 1 if a target is missed.
 
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,10 +14,7 @@ import pandas as pd
 
 import npvcore
 from benchmarks.cohorts import CONTROL, TREATED
-from benchmarks.pages import slider_seconds
-from benchmarks.speed import Finding, analyse, command, median_seconds, race
-from npvcore._dashboard.state import opening
-from npvcore._dashboard.state.workspace import Workspace
+from benchmarks.speed import Finding, command, median_seconds, race, report
 from npvcore._estimation.panel.fit import PanelModel
 from npvcore._simulation.visits import at_visits
 
@@ -63,11 +59,5 @@ def large(folder: Path) -> Iterator[Finding]:
             yield Finding(work, measured, seconds <= 30 and peak <= 2)
 
 
-def sliders(folder: Path) -> Iterator[Finding]:
-    for name in ("three-arm-trial", "heart-failure"):
-        workspace = Workspace()
-        opening.open_demo(workspace, name)
-        seconds = slider_seconds(workspace)
-        slowest = max(seconds, key=seconds.__getitem__)
-        measured = f"slowest of {len(seconds)} views {seconds[slowest]:.3f} s, {slowest}"
-        yield Finding(f"Moving a slider: {name}", measured, True)
+if __name__ == "__main__":
+    sys.exit(report(against_msm, large))

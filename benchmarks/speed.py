@@ -448,15 +448,17 @@ def main(names: list[str]) -> int:
             limits,
         )
     }
+    return report(*(studies[name] for name in names or list(studies)[:-1]))
+
+
+def report(*studies: Callable[[Path], Iterator[Finding]]) -> int:
+    """Each study gets a folder for its files. Return 1 if a target is missed."""
     print(f"{os.cpu_count()} cores\n\n| Work | Measured | Met |\n|---|---|---|")
     missed = False
     with tempfile.TemporaryDirectory() as folder:
-        for name in names or list(studies)[:-1]:
-            for finding in studies[name](Path(folder)):
-                print(
-                    f"| {finding.work} | {finding.measured} | {'yes' if finding.met else 'NO'} |", flush=True
-                )
-                missed |= not finding.met
+        for finding in (finding for study in studies for finding in study(Path(folder))):
+            print(f"| {finding.work} | {finding.measured} | {'yes' if finding.met else 'NO'} |", flush=True)
+            missed |= not finding.met
     return int(missed)
 
 

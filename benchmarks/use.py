@@ -6,7 +6,6 @@ It exits with 1 if a target is missed.
 """
 
 import sys
-import tempfile
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
@@ -17,7 +16,7 @@ import pandas as pd
 
 import npvcore
 from benchmarks.cohorts import VALUATION, cohort
-from benchmarks.speed import REGRESSION, Finding, command, median_seconds
+from benchmarks.speed import REGRESSION, Finding, command, median_seconds, report
 from npvcore._analysis.results.breakdown import streams
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
@@ -99,15 +98,5 @@ def findings(folder: Path) -> Iterator[Finding]:
     yield from many_rows(folder)
 
 
-def main() -> int:
-    print("| Work | Measured | Met |\n|---|---|---|")
-    missed = False
-    with tempfile.TemporaryDirectory() as folder:
-        for finding in findings(Path(folder)):
-            print(f"| {finding.work} | {finding.measured} | {'yes' if finding.met else 'NO'} |", flush=True)
-            missed |= not finding.met
-    return int(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(report(findings))
