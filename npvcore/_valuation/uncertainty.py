@@ -33,7 +33,7 @@ class Estimate:
     def joined(cls, *parts: "Estimate") -> "Estimate":
         return cls(*map(np.hstack, zip(*(vars(part).values() for part in parts), strict=True)))
 
-    def scaled(self, factor: float) -> "Estimate":
+    def scaled(self, factor: Floats | float) -> "Estimate":
         return Estimate(*(factor * field for field in vars(self).values()))
 
     def within(self, least: Floats | float, most: Floats | float) -> "Estimate":

@@ -128,7 +128,7 @@ class RecordsDescription(Description):
             sizes = [f"{len(who):,} had {arm}" for arm, who in zip(cohort.arms, cohort.members, strict=True)]
             words.append(f"{in_a_row(sizes)}." if len(sizes) <= 4 else f"They fall into {len(sizes)} arms.")
         if self.records.panel:
-            words.append("States were seen only at visits, and the moves between them are estimated.")
+            words.append("States were seen only at visits, and the transitions are estimated.")
         words += [
             f"{arm.name} was not in the trial, and rests on published ratios against {arm.like}."
             for arm in settings.outside_arms

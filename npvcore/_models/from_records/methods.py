@@ -135,7 +135,7 @@ def _visits(route: PanelRoute) -> list[str]:
     terms = [*["the arm"] * (len(histories.arms) > 1), *route.adjusts_for]
     sentences = [
         "States were seen only at visits, so the intensities of a Markov process in continuous time were "
-        "fitted by maximum likelihood (Kalbfleisch and Lawless 1985), which allows for any moves between "
+        "fitted by maximum likelihood (Kalbfleisch and Lawless 1985), which allows for any path between "
         "visits.",
         *[f"The times of entering {exact} are taken as exact."] * bool(exact),
         f"Each intensity is constant{f' but for changes at {changes} years' * bool(changes)}"

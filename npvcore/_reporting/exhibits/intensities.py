@@ -38,10 +38,11 @@ def mean_stays_table(found: Intensities) -> Table:
 
 @exhibit(PANEL, _BILLS, of=Intensities.of)
 def state_costs_table(found: Intensities) -> Table:
-    analysis, diagram = found.analysis, found.analysis.diagram
-    labels = [f"{'A year in' if state in diagram.living else 'Entering'} {state}" for state in diagram.states]
+    analysis, diagram, style = found.analysis, found.analysis.diagram, Style(found.analysis)
+    stay, scale = f"A {style.time_unit[:-1]} in", style.per_year ** -(1.0 * diagram.is_living)
+    labels = [f"{stay if state in diagram.living else 'Entering'} {state}" for state in diagram.states]
     columns = [
-        Column(name, costs, Style(analysis).money)
+        Column(name, costs.scaled(scale), style.money)
         for arm, name in enumerate(analysis.arms)
         if (costs := found.costs(arm)) is not None
     ]
