@@ -126,7 +126,7 @@ class PanelRoute(Projected):
     def _costs_of(self, fit: PanelFit) -> StateCosts | None:
         if self._window or not self.cohort.histories.has_later_costs:
             return None
-        return StateCosts(self.cohort.memo.get("bills", lambda: Bills(self.cohort.histories)), fit)
+        return StateCosts(self.cohort.memo.get("sums", lambda: Bills(self.cohort.histories)), fit)
 
     def _traces_from(self, start: Start) -> list[PanelTrace]:
         key = ("traces", self.model, self.lifetime, self._end, self._window, start)

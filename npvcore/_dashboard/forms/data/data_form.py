@@ -18,7 +18,7 @@ from npvcore._dashboard.forms.data.drafting import (
     set_at,
     time_box,
 )
-from npvcore._dashboard.forms.data.visits_form import visit_times, visits
+from npvcore._dashboard.forms.data.visits_form import deaths, visit_times, visits
 from npvcore._dashboard.state import session
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls, show
@@ -75,6 +75,8 @@ class DataForm:
         self._roles(table, roles, [*usual, *in_use], "columns", names)
         visit_times(data)
         if data.layout == "visits":
+            visits(data, table)
+        if data.layout in ("visits", "panel"):
             if others := [name for name in self._sheets if name != data.sheet]:
                 text = "One row a patient, whose arm and other columns are joined to the visits by the id."
                 among = {"": "None"} | {name: name for name in others}
@@ -86,7 +88,7 @@ class DataForm:
                     options=among,
                     help=text,
                 )
-            visits(data, table)
+            deaths(data, table)
         if data.layout == "panel":
             with suppress(InputError):
                 states_form.states(draft, table)

@@ -52,6 +52,7 @@ _PANEL_ROLES = {
     "time": ("Time of the visit", "Or of the death, or when the patient was last known to be alive."),
     "state": ("State found", "The state at that time. A blank means alive, in an unknown state."),
     "cost": ("Cost since the row before", "On a patient's first row, it is an initial cost."),
+    "stop": ("Last contact", "When each patient was last known to be alive, if that has no row."),
 }
 _INTERVAL_ROLES = {"start": ("Start", "With none, a row starts when the patient's row before it stops.")}
 _OF_SCORES = {"time": ("Time", "A date, or a time in the unit of the histories.")}

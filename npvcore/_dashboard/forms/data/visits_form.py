@@ -34,7 +34,11 @@ def visits(data: Data, table: Table) -> None:
     if data.visits or not data.columns.get("time"):
         later = {"time": data.visits[-1].time + 1 if data.visits else 0}
         controls.button("Add a visit", set_at("visits"), [*map(as_dict, data.visits), later])
+
+
+def deaths(data: Data, table: Table) -> None:
     name, death = next(iter(data.events.items()), ("Dead", None))
+    none = "No column of its own" if data.layout == "panel" else "Nobody died"
     for cell, key, label in zip(st.columns(2), ("time", "status"), ("Time of death", "Died"), strict=True):
         with cell:
             controls.bound(
@@ -42,9 +46,7 @@ def visits(data: Data, table: Table) -> None:
                 label,
                 column_named(table, getattr(death, key, None)),
                 partial(edit, _with_death, name, key),
-                options=among_columns(
-                    table, "Nobody died" if key == "time" else "Everyone with a time of death"
-                ),
+                options=among_columns(table, none if key == "time" else "Everyone with a time of death"),
                 disabled=key == "status" and death is None,
             )
 
