@@ -35,13 +35,15 @@ class CohortModel:
         given = map_arms(analysis.settings, dict.fromkeys(arm.name for arm in analysis.settings.outside_arms))
         self._estimates = Estimates(given, self._records.weighting)
         self._tables: dict[str, list[tuple[float, float]]] = {}
+        self._effects: list[Keys] = []
         self.lost = [f'the external comparator "{arm.name}"' for arm in analysis.settings.outside_arms]
         """What the model does not have as the fit does, each as it would follow "Not kept:"."""
         raw = as_dict(given.without("data", "model", "extrapolation", "checks"))
         moves = list(self._moves())
         arrows = dict.fromkeys([*self._diagram.arrows, *((one["from"], one["to"]) for one in moves)])
         raw["diagram"] = raw.get("diagram", {}) | {"states": self._diagram.states, "transitions": [*arrows]}
-        raw["cohort"] = {"arms": self._arms, "start": {} if given.tree else self._start(), "moves": moves}
+        raw["cohort"] = {"arms": self._arms, "moves": moves, "effects": self._effects}
+        raw["cohort"]["start"] = {} if given.tree else self._start()
         raw["valuation"] = self._with_utilities(as_dict(given.valuation.without(*_OF_RECORDS)))
         raw["valuation"]["schedule"] = [*raw["valuation"].get("schedule", ()), *self._costs()]
         raw["population"] = self._population(given)
@@ -56,8 +58,9 @@ class CohortModel:
     def _whose(self, arm: int | None) -> str:
         return "" if arm is None or len(self._arms) == 1 else f" for {self._arms[arm]}"
 
-    def _entry(self, arm: int, **keys: Any) -> Keys:
-        return {"arm": self._arms[arm] if self._whose(arm) else None, "source": self._estimates.source} | keys
+    def _entry(self, arm: int | None, **keys: Any) -> Keys:
+        name = self._arms[arm] if arm is not None and len(self._arms) > 1 else None
+        return {"arm": name, "source": self._estimates.source} | keys
 
     def _rates(self, arrow: int) -> dict[tuple[int, int], str]:
         """By arm and period. Where a hazard ratio would not do, each arm has rates of its own."""
@@ -94,7 +97,10 @@ class CohortModel:
                 row @ fit.influences,
                 "lognormal",
             )
-            found |= {(arm, period): f"{found[base, period]} * {ratio}" for period in range(len(periods))}
+            factor = f" * {ratio}" * bool(self._records.lifetime)  # An effect would also multiply a floor.
+            found |= {(arm, period): found[base, period] + factor for period in range(len(periods))}
+            if not factor:
+                self._effects.append(self._entry(arm, to=ends[1], hazard_ratio=ratio) | {"from": ends[0]})
         if zero:
             self.lost.append(f"any doubt about {listing(zero)}, whose rate runs to 0 and is typed as 0")
         if vague:
@@ -121,8 +127,8 @@ class CohortModel:
         floors = self._floors(start)
         years = [year for year, _ in self._tables[floors[0]]] if floors else []
         edges = np.unique([*periods, *waning, *years, cured[1], math.inf]).tolist()
+        stretches: dict[tuple[str, str], list[list[tuple[str, float, float]]]] = {}
         for arm in range(len(self._arms)):
-            stretches: dict[tuple[str, str], list[tuple[str, float, float]]] = {}
             for after, until in pairwise(edges):
                 period = int(np.searchsorted(periods, after, "right")) - 1
                 now = {ends: each[arm, period] for ends, each in rates.items()}
@@ -136,12 +142,14 @@ class CohortModel:
                 if floors and after >= start:
                     now |= self._floored(now, f"{floors[arm]}({max(y for y in years if y <= after):.15g})")
                 for ends, formula in now.items():
-                    stretches.setdefault(ends, []).append((formula, after, until))
-            for (source, to), each in stretches.items():
+                    stretches.setdefault(ends, [[] for _ in self._arms])[arm].append((formula, after, until))
+        for (source, to), every in stretches.items():
+            is_shared = all(each == every[0] for each in every)
+            for whose, each in [(None, every[0])] if is_shared else list(enumerate(every)):
                 for formula, alike in groupby(each, lambda stretch: stretch[0]):
                     _, afters, untils = zip(*alike, strict=True)
                     window = {"after": afters[0], "until": None if math.isinf(untils[-1]) else untils[-1]}
-                    yield self._entry(arm, to=to, rate=formula, **window) | {"from": source}
+                    yield self._entry(whose, to=to, rate=formula, **window) | {"from": source}
 
     def _floors(self, start: float) -> list[str]:
         """For each arm, the name of a look-up table of the least hazard of death in each year."""
@@ -264,6 +272,8 @@ class CohortModel:
             yield "any difference in the observed cost at the start between the states that the tree leads to"
         if self._analysis.settings_as_given.valuation.horizon is None:
             yield f"the lifetime as the horizon (it becomes {duration(self._trial.horizon)})"
+        if not lifetime:
+            yield "the limit of the horizon to follow-up (past that, the rates carry on with no life table)"
         for key in ("drift", "turning"):
             if lifetime and getattr(lifetime.settings, key):
                 yield f"the {key} of the risks past the data, which widened the intervals"
