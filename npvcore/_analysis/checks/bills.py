@@ -27,7 +27,7 @@ def check(analysis: Analysis) -> CheckResult:
         return CheckResult("not_applicable", "There is no table of bills.")
     histories = cohort.histories.while_covered
     found = _all_stop(histories, analysis.data_horizon) or cohort.memo.get(
-        "bills", lambda: _lag(histories) or _some_stop(histories)
+        "bills that stop", lambda: _lag(histories) or _some_stop(histories)
     )
     if found is None:
         return CheckResult(
