@@ -6,7 +6,7 @@ from test_nothing_is_lost import use
 from test_replacing_the_file import csv
 
 from npvcore._analysis.projects import project
-from npvcore._dashboard.state import mending, model_edits, opening, panel_edits, questions
+from npvcore._dashboard.state import mending, model_edits, opening, panel_edits, questions, replacing
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 from npvcore._errors import InputError
@@ -93,6 +93,16 @@ def test_a_corrected_copy_keeps_the_arrows_with_no_question(rows):
     if workspace.draft.guess:
         workspace.draft = workspace.draft.with_data(time_unit="years")
     assert "diagram.transitions" not in answered(workspace)
+    assert figures(workspace) == pytest.approx(first)
+
+
+def test_an_exact_state_follows_its_new_name_in_a_corrected_copy():
+    workspace = opened(exact_states=["Dead"])
+    first = figures(workspace)
+    opening.upload(workspace, csv(ROWS.replace("Dead", "Gone"), "corrected.csv"))
+    assert replacing.unmatched(workspace.draft) == ("state", "Dead", ["Gone"])
+    workspace.draft = workspace.draft.with_name("state", "Dead", "Gone")
+    use(workspace)
     assert figures(workspace) == pytest.approx(first)
 
 

@@ -35,10 +35,13 @@ def test_the_pairs_are_counted_and_no_transition():
     assert "Transitions" not in said and "bills" not in said
 
 
-@pytest.mark.parametrize("keys", [{}, {"exclude": ["3"]}, {"closing": 8}, {"origin": 1.5, "closing": 8}])
+@pytest.mark.parametrize(
+    "keys", [{"columns": {"stop": "end"}}, {"exclude": ["3"]}, {"closing": 8}, {"origin": 1.5, "closing": 8}]
+)
 def test_the_rows_and_the_money_add_up(keys):
     again = ROWS[ROWS.state == "Dead"].head(2).assign(time=9, cost=0)
     rows = pd.concat([ROWS, again, ROWS.head(1).assign(id=99, cost=50)])
+    rows["end"] = np.where(rows.id == 99, 2, np.nan)
     table = data.account_table(read(rows, exact_states=["Dead"], **keys)[0]).frame().set_index("What")
     used, added, lost = (table.filter(regex=name, axis=0) for name in ("s used", "added", "out: rows"))
     assert used.Rows.sum() + lost.Rows.sum() - added.Rows.sum() == len(rows)
@@ -46,9 +49,9 @@ def test_the_rows_and_the_money_add_up(keys):
     assert table.Money["Money used"] + lost.Money.sum() == pytest.approx(rows.cost.sum())
 
 
-def test_timelines_have_a_dot_for_each_row_and_no_stay():
+def test_timelines_have_a_dot_for_each_state_seen_and_no_stay():
     rows = ROWS[ROWS.id < 15]
     dots = {one.name: one.x for one in data.timelines_chart(read(rows)[0]).series if one.in_legend}
-    assert len(dots) == 4
-    for state, times in rows.time.groupby(rows.state.fillna("Alive, state unknown")):
+    assert len(dots) == 3
+    for state, times in rows.time.groupby(rows.state):
         assert np.sort(dots[state]) == pytest.approx(np.sort(times))

@@ -322,7 +322,10 @@ class Draft:
         if self.keeps_earlier:
             kept = changed(self.earlier, valuation=_read_with(self.reading) | _read_with(self.earlier))
             kept = self.renamed(with_costs(kept, self.new_costs))
-            return parse(as_dict(kept) | {"data": as_dict(self.reading.data)})
+            data = as_dict(self.reading.data)
+            if exact := self.reading.data.exact_states:
+                data["exact_states"] = [self.names.get(("state", name)) or name for name in exact]
+            return parse(as_dict(kept) | {"data": data})
         chosen = dict(self.chosen)
         if self.in_hand and chosen.get(HORIZON) == self.in_hand.settings.valuation.horizon:
             chosen.pop(HORIZON, None)  # It was chosen for another study's follow-up.

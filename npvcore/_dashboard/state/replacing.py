@@ -20,6 +20,8 @@ from npvcore._words import duration, money
 _OF_ONE_COPY = ("file", "ledger", "scores", "exclude")
 _WHATEVER_THE_COLUMNS = (
     "labels",
+    "exact_states",
+    "unknown_states",
     "accrual",
     "unbilled",
     "after_last_form",
@@ -113,7 +115,7 @@ def unmatched(draft: Draft) -> Unmatched | None:
     if not (draft.in_hand and draft.keeps_earlier):
         return None
     try:
-        cohort = cohort_of(draft.study, draft.reading)
+        cohort = cohort_of(draft.study, remedied(draft.reading, {("data", "exact_states"): None}))
     except InputError:  # The page shows it.
         return None
     earlier = draft.renamed(draft.earlier)

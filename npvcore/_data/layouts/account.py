@@ -22,7 +22,7 @@ class Account:
     counts: int = 0
     """Those of the bills that are counts of an item."""
     added: int = 0
-    """The rows that a panel gains at the close of the study."""
+    """The rows that a panel gains from columns of deaths or last contacts, and at the close."""
     splits: int = 0
     same_time_events: int = 0
     money_read: float = 0.0

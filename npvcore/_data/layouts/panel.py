@@ -47,6 +47,7 @@ def read_panel(source: Source) -> RawStays:
     ):
         source.account.leave_out(f"Rows {reason}, which add nothing to it", idle)
     rows = rows.take(~is_after)
+    source.account.added = int((~rows.is_in_file).sum())
     is_unknown = np.full(len(rows), _has_amounts(source))
     is_unknown[rows.is_in_file] = _read_amounts(source, every, rows.take(rows.is_in_file))
     return _pairs(source, rows, is_unknown)
@@ -197,7 +198,7 @@ def _pairs(source: Source, rows: Rows, is_unknown: Mask) -> RawStays:
     if closing is not None:
         is_alive = is_last & source.diagram.is_living[rows.state[known]]
         stop = np.where(is_alive, np.maximum(closing[rows.patient], stop), stop)
-        source.account.added = int((is_last & (stop > rows.time + tolerance(stop))).sum())
+        source.account.added += int((is_last & (stop > rows.time + tolerance(stop))).sum())
     seen = np.where(is_last, -1, np.roll(rows.state, -1))
     is_unknown = np.where(is_last, _has_amounts(source), np.roll(is_unknown, -1))
     state = rows.state[known]

@@ -109,6 +109,7 @@ def on_visits_as_events(source: Source, rows: Rows, states: Sequence[str]) -> It
         "states too long and misses brief ones. "
     ) + ("The panel layout allows for that." if is_panel else AS_VISITS)
     as_visits: dict[Path, object] = {("data", "layout"): "panel", ("diagram", "transitions"): None}
+    as_visits["diagram", "states"] = None  # Their order, too, is proposed.
     as_visits |= {("data", "exact_states"): None} if exact else {}
     entered = [states[state] for state in np.unique(rows.state[signs.changes])]
     remedies = (

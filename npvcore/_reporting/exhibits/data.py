@@ -9,7 +9,7 @@ from npvcore._arrays import Floats
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import counted
 from npvcore._models.records.cohort import Cohort
-from npvcore._reporting.chart import GREY, Axis, Chart, Series
+from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit
 from npvcore._reporting.style import arm_colours, state_colours, time_unit
 from npvcore._reporting.table import Column, Table, count, share
@@ -77,7 +77,7 @@ def account_table(cohort: Cohort) -> Table:
     used = {"Rows that split a stay": account.splits}
     used["Same-day transitions, kept in order"] = account.same_time_events
     if is_panel := cohort.histories.is_panel:
-        used = {"Rows added for those alive at the close": account.added} if account.added else {}
+        used = {"Rows added for a death or a last contact": account.added} if account.added else {}
         used["First visits used"] = len(cohort.histories)
         used["Later rows used, each paired with the one before"] = len(cohort.histories.stays)
     lines = [
@@ -146,7 +146,7 @@ def timelines_chart(cohort: Cohort, title: str = "Timelines of a sample of patie
     row = 1.0 + np.argsort(np.argsort(patients.exit, kind="stable"))
     x_axis, y_axis = Axis(f"Time since the start ({unit})"), Axis("Patients, by time observed")
     if sample.is_panel:
-        note = "A dot is a row of the file. Nobody saw the states between the dots."
+        note = "A dot is a state that was seen. Along the line, the patient is only known to be alive."
         return Chart(title, x_axis, y_axis, _dots(sample, row, UNITS_PER_YEAR[unit]), note=note)
     series = []
     for index, (state, colour) in enumerate(state_colours(cohort.diagram).items()):
@@ -165,8 +165,7 @@ def _dots(sample: Histories, row: Floats, per_year: float) -> list[Series]:
     ends = sample.times[np.column_stack([sample.patients.entry, sample.patients.exit])]
     followed = np.insert(ends * per_year, 2, np.nan, axis=1).ravel()
     series = [Series("Followed", "#D5D8DC", followed, np.repeat(row, 3), "thin", in_legend=False)]
-    kinds = [("Alive, state unknown", GREY), *state_colours(sample.diagram).items()]
-    for index in np.unique(state):
+    for index, (name, colour) in enumerate(state_colours(sample.diagram).items()):
         here = state == index
-        series.append(Series(*kinds[index + 1], time[here] * per_year, row[patient[here]], "points"))
+        series.append(Series(name, colour, time[here] * per_year, row[patient[here]], "points"))
     return series

@@ -24,11 +24,12 @@ def states(draft: Draft, table: Table) -> None:
     codes = sorted(Cells(table, data, None).names(column, _limits.STATES + 5, "states", not by_code).levels)
     labels = {code.casefold(): name for code, name in data.labels.items()}
     names = {code: labels.get(code.casefold(), code) for code in codes if code not in data.unknown_states}
-    exact = list(filter(names_death, set(names.values()))) if data.exact_states is None else data.exact_states
+    timed = {labels.get(name.casefold(), name) for name in data.events}
+    exact = {*filter(names_death, names.values()), *timed} if data.exact_states is None else data.exact_states
     ask, (left, right) = partial(keys_of(data).ask, st.multiselect), st.columns(2)
     with left:
         text = "Such as a death, whose row gives the very day. Any other state is only found at a visit."
-        among = list(dict.fromkeys([*names.values(), *exact]))
+        among = list(dict.fromkeys([*names.values(), *timed, *exact]))
         ask("exact_states", value=sorted(exact), options=among, help=text)
     with right:
         text = "The patient was alive then, and that is all. A blank always means that."
