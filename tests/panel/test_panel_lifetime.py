@@ -237,7 +237,7 @@ def test_the_recommended_lifetime_and_its_what_ifs_speak_of_no_curve(tmp_path):
         with pytest.raises(npvcore.InputError, match="visits"):
             results.table(name)
     results.write_report(tmp_path / "brief.html", brief=True)
-    said = (tmp_path / "brief.html").read_text().partition("<body")[2] + repr(results)
+    said = re.sub("(?s)<script.*?</script>", "", (tmp_path / "brief.html").read_text()) + repr(results)
     assert "can overstate" in said and not re.search("fitted curves|families", said)
 
 
