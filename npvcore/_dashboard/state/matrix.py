@@ -254,10 +254,12 @@ def _short(entry: TransitionEntry) -> str:
     if entry.family or entry.rest:
         return family_label(entry.family) if entry.family else REST
     amount = getattr(entry, entry.kinds[0])
-    text = in_digits(amount, 4)
+    text, unit = in_digits(amount, 4), {"rate": " a year", "population": " × usual"}.get(entry.kinds[0], "")
     if formula := formula_of(amount):
-        text = formula.text if len(formula.text) <= _LONGEST_ON_ARROW else "a formula"
-    return text + {"rate": " a year", "population": " × usual"}.get(entry.kinds[0], "")
+        is_name = formula.text.isidentifier() and not formula.times
+        shorter = in_digits(float(f"{amount:.4g}")) if is_name else "a formula"
+        text = formula.text if len(formula.text + unit) <= _LONGEST_ON_ARROW else shorter
+    return text + unit
 
 
 def _follows(entry: TransitionEntry) -> bool:
