@@ -28,7 +28,8 @@ _UNKNOWN = re.compile(
     r"lost|ltfu|withdr\w+",
     re.I,
 )
-_UNKNOWN_KEY = ("data", "unknown_states")
+_UNKNOWN_KEY, _ZERO = ("data", "unknown_states"), ("data", "columns", "date_zero")
+_FAR_FROM_ZERO = 0.15
 
 
 def among(readings: list[Reading], plan: Plan, columns: Columns) -> list[Reading]:
@@ -123,7 +124,11 @@ def guess_panel(plan: Plan, columns: Columns) -> None:
     guess_rows(plan, columns)
     if is_age(time.title):
         plan.propose("years", "data", "time_unit")
-        plan.propose(time.title, "data", "columns", "date_zero")
+    is_far = time.is_number and not time.statuses and time.known.min() > _FAR_FROM_ZERO * time.known.max()
+    if is_far and not plan.is_given(*_ZERO):
+        text = f'"{time.title}" is never near 0, as with ages or dates. From when does each patient count?'
+        answers = [Remedy("From their own first visit", {_ZERO: time.title}), Remedy("From 0", {_ZERO: ""})]
+        plan.ask(text, ".".join(_ZERO), answers)
     rows, levels, unknown = _rows(columns, time, state), _levels(state), _unknown(columns, time, state)
     last = [level for code, level in enumerate(levels) if ends_run(rows.patient)[rows.state == code].all()]
     if not plan.is_given(*_UNKNOWN_KEY):

@@ -39,7 +39,8 @@ def guess_unit(plan: Plan, columns: Columns) -> None:
     elif unit or not times:
         plan.propose(unit or "days", "data", "time_unit")
     else:
-        _by_size(plan, np.concatenate([time.known for time in times]))
+        zero = times[0].known.min() if data.columns.get("date_zero") == times[0].title else 0
+        _by_size(plan, np.concatenate([time.known for time in times]) - zero)
     for name, pair in events.items():
         if last and pair is not last and data.events[name].unit is None:
             _on_its_own_unit(plan, name, pair.scale_to(last, columns))

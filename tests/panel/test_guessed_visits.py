@@ -50,6 +50,7 @@ WRITINGS = {
         [],
     ),
     "codes": (ROWS.assign(state=ROWS.state.map(CODES).fillna(99), statemax=1), ["99", "Is it a death"]),
+    "calendar years": (ROWS.assign(time=ROWS.time + 2000 + ROWS.id / 20), ["never near 0"]),
     "a score": (ROWS.assign(utility=ROWS.state.map({"Well": 0.8, "Ill": 0.5})), []),
     "a time and a status of death": (SEEN.rename(columns={"end": "os_years"}), []),
     "dates of death and last contact": (
@@ -147,6 +148,12 @@ def test_the_remedy_for_visits_that_are_read_as_events_asks_for_the_arrows_anew(
     panel, exact = (study.cohort(remedied(settings, remedy.changes)) for remedy in doubt.remedies)
     assert panel.histories.is_panel and ARROWS in panel.account.warnings[0].text
     assert doubt not in exact.account.warnings
+
+
+def test_deaths_in_a_column_need_the_survivors_last_contacts():
+    rows = SEEN.dropna().assign(death_time=SEEN.end.where(SEEN.died)).drop(columns=["end", "died"])
+    results = npvcore.analyse(rows, **questions(rows)[1])
+    assert any("choose a column of last contact" in text for text in results.to_dict()["warnings"])
 
 
 def test_a_death_in_a_column_may_fall_on_a_visit_but_not_before_one():

@@ -97,6 +97,7 @@ def _with_ends(source: Source, rows: Rows) -> Rows:
             "row with its cost."
         )
     ends = ends.take(died | ((state < 0) & (time > last.time + tolerance(last.time))))
+    source.note(f"Deaths and last contacts in columns of their own, each counted as a row: {len(ends):,}.")
     rows = Rows.joined(replace(rows, is_added=~rows.is_in_file), ends)
     return rows.take(np.lexsort((rows.time, rows.patient)))
 

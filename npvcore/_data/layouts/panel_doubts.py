@@ -120,7 +120,7 @@ def on_visits_as_events(source: Source, rows: Rows, states: Sequence[str]) -> It
 
 
 def _schedule(source: Source, rows: Rows, moves: Mask) -> float | None:
-    """The months between visits, if the moves keep to several. Times in whole years are only rounded."""
+    """The months between visits, if changes keep to several. Times in whole years are only rounded."""
     time = rows.time[moves][:5000]
     is_rounded = source.data.time_unit == "years" and not (rows.time[:5000] % 1).any()
     for months in _SCHEDULES if len(time) >= _FEWEST_MOVES and not is_rounded else ():
@@ -156,8 +156,8 @@ def about_rows(
     unsure = [state for state in diagram.final if state in reached and state not in exact]
     if unsure and source.data.exact_states is None:
         text = (
-            f"Nobody is seen to leave {listing(unsure)}, so that is taken to end a history, as death does, "
-            "at some time since the row before. Is it a death whose very day is known?"
+            f"Nobody is seen to leave the state {listing(unsure)}. Is it a death, on the very day of its "
+            "row? Until that is said, it ends a history at some time since the row before."
         )
         answers = {
             "Yes, the row has its exact time": [*exact, *unsure],
@@ -199,6 +199,7 @@ def _on_late_deaths(source: Source, rows: Rows, is_death: Mask) -> Iterator[Find
     is_late = died & (gap > np.quantile(between, _LONG_WAIT) + tolerance(rows.time))
     is_late &= is_late.sum() > expected + 3 * np.sqrt(expected)
     is_late |= died & (rows.time > latest + tolerance(latest))
+    is_late |= died & ~rows.is_in_file & (rows.time > np.quantile(rows.time[survived], 1 - _LONG_WAIT))
     if is_late.sum() > max(1, expected):
         text = (
             f"Of {counted(int(died.sum()), 'death')}, {is_late.sum():,} fall after the visits had ended, "
