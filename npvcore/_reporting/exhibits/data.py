@@ -143,7 +143,7 @@ def completeness_charts(cohort: Cohort) -> list[Chart]:
 def timelines_chart(cohort: Cohort, title: str = "Timelines of a sample of patients") -> Chart:
     sample, unit = description.sample_of_patients(cohort.histories), time_unit(cohort.follow_up.max())
     times, stays, patients = sample.times * UNITS_PER_YEAR[unit], sample.stays, sample.patients
-    row = 1.0 + np.argsort(np.argsort(patients.exit, kind="stable"))
+    row = np.argsort(np.argsort(patients.exit, kind="stable")).astype(np.float64) + 1
     x_axis, y_axis = Axis(f"Time since the start ({unit})"), Axis("Patients, by time observed")
     if sample.is_panel:
         note = "A dot is a state that was seen. Along the line, the patient is only known to be alive."
