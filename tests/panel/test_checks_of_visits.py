@@ -45,7 +45,7 @@ def test_the_score_test_is_near_the_fit_with_one_more_period():
 
 @pytest.mark.parametrize("fault", AT_VISITS)
 def test_each_fault_is_found_by_its_check_and_a_sound_trial_by_none(fault):
-    analysis = visited(fault, 8000, 1)._analysis
+    analysis = visited(fault, 5000, 1)._analysis
     review, name = Review.of(analysis), AT_VISITS[fault]
     found = review.results[name].set_aside or review.doubts.get(name)
     assert (bool(found), bool(found or review.doubts)) == (fault != "None",) * 2

@@ -10,6 +10,8 @@ from npvcore._estimation.panel.likelihood import Pieces
 
 _STEPS_IN_A_WINDOW = 4
 _AT_ONCE = 20_000
+MOST_PATIENTS = 25_000
+"""Past so many, the shares are of a random part."""
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,12 @@ class Shares:
         pairs, patients, diagram = histories.stays, histories.patients, histories.diagram
         windows, unit = int(histories.times[-1] / width + 0.5) + 1, np.eye(len(diagram.states))
         steps, arms = windows * _STEPS_IN_A_WINDOW, len(histories.arms)
-        pieces = Pieces.of(histories, np.union1d(fit.model.periods, step * np.arange(1, steps)), fit.model.x)
-        patient, edges = pairs.patient[pieces.pair], np.union1d(fit.model.periods, step * np.arange(steps))
-        begins = edges[pieces.period]
+        edges = np.union1d(fit.model.periods, step * np.arange(steps))
+        is_used = np.random.default_rng(0).random(len(patients)) < MOST_PATIENTS / len(patients)
+        kept = is_used[pairs.patient]
+        pieces = Pieces.of(histories.with_stays(kept), edges[1:], fit.model.x[kept])
+        pieces = pieces._replace(pair=np.flatnonzero(kept)[pieces.pair])
+        patient, begins = pairs.patient[pieces.pair], edges[pieces.period]
         chances = _chances(fit, pieces, begins, starts_run(patient))
         found = unit[pieces.end.clip(0)] * (pieces.end >= 0)[:, None]
 
@@ -53,14 +58,14 @@ class Shares:
         followed = sum_by(cell, weight * pieces.length, arms * steps) / step
 
         at = np.flatnonzero((pieces.end >= 0) & diagram.is_living[pieces.end.clip(0)] & ~pieces.is_exact)
-        who = np.append(np.arange(len(patients)), patient[at])
-        ticks = np.append(patients.entry, pairs.hi[pieces.pair[at]])
+        who = np.append(np.flatnonzero(is_used), patient[at])
+        ticks = np.append(patients.entry[is_used], pairs.hi[pieces.pair[at]])
         window = (histories.times[ticks] / width + 0.5).astype(np.int64)
         near = np.flatnonzero(np.abs(histories.times[ticks] - width * window) <= reach * (1 + 1e-9))
         first = near[np.unique((who * windows + window)[near], return_index=True)[1]]
         group, sides = (patients.arm[who] * windows + window)[first], []
         for ended, states in ((found * ~diagram.is_living, found), (endings, chances * diagram.is_living)):
-            states = np.vstack([unit[patients.first_state], _scaled(states[at])])[first]
+            states = np.vstack([unit[patients.first_state[is_used]], _scaled(states[at])])[first]
             living = _scaled(sums_by(group, states.T * fit.weights[who[first]], arms * windows).T)
             hazards = divide(sums_by(cell, ended.T * weight, arms * steps), followed)
             gone = _ended(hazards.T.reshape(arms, steps, -1))[:, :-1:_STEPS_IN_A_WINDOW]

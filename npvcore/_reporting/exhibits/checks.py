@@ -16,7 +16,7 @@ from npvcore._analysis.results.diagnostics import CostCoefficient, Diagnostics
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._arrays import Mask
 from npvcore._core.diagram import arrow_label
-from npvcore._estimation.panel.expected import Shares
+from npvcore._estimation.panel.expected import MOST_PATIENTS, Shares
 from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import lifetime
@@ -101,6 +101,8 @@ def shares_table(analysis: Analysis) -> Table:
     note = (
         "A living state's share is survival times its share of the visits near that time, one for each "
         "patient. The model follows the same patients from their own first visits."
+    ) + f" They are about {MOST_PATIENTS:,}, drawn at random." * (
+        len(analysis.records.histories) > MOST_PATIENTS
     )
     return Table("Observed and expected shares in each state", columns, note)
 
