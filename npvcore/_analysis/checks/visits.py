@@ -88,7 +88,7 @@ def shares(analysis: Analysis) -> Shares:
     histories, pairs = own.model.histories, own.model.histories.stays
     waits = own.model.gaps[_is_visit(histories)]
     first, last = histories.times[pairs.lo.min()], np.quantile(histories.times[pairs.hi], 0.99)
-    wait = float(np.quantile(waits, 0.75) if len(waits) else last)
+    wait = float(np.median(waits) if len(waits) else last)
     least = max((last - first) / _MOST_TIMES, min(0.8 * wait, last / 2))
     unit = 1.0 if last >= 1 else 365.25
     widths = (step * 10.0**power / unit for power in range(-3, 4) for step in (1, 2, 2.5, 5))
@@ -146,7 +146,7 @@ def _over_time(analysis: Analysis, of_arms: bool) -> CheckResult:
     if np.isnan(z).all():
         text = f"The {subject} are taken to stay the same {within}. The data are too few to test that."
         return CheckResult("ok", text, is_tested=False)
-    fails = is_significant(z, weighting.freedom).any(axis=1)
+    fails = is_significant(z, weighting.freedom).max(axis=1)
     if not fails.any():
         if of_arms and analysis.settings.model.arm_effect != "baseline":
             within = "over time"

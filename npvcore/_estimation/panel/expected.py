@@ -36,7 +36,7 @@ class Shares:
         pairs, patients, diagram = histories.stays, histories.patients, histories.diagram
         windows, unit = int(histories.times[-1] / width + 0.5) + 1, np.eye(len(diagram.states))
         steps, arms = windows * _STEPS_IN_A_WINDOW, len(histories.arms)
-        edges = np.union1d(fit.model.periods, step * np.arange(steps))
+        edges = np.union1d(fit.model.periods, step * np.arange(steps)).astype(float)
         is_used = np.random.default_rng(0).random(len(patients)) < MOST_PATIENTS / len(patients)
         kept = is_used[pairs.patient]
         pieces = Pieces.of(histories.with_stays(kept), edges[1:], fit.model.x[kept])
@@ -71,7 +71,7 @@ class Shares:
             gone = _ended(hazards.T.reshape(arms, steps, -1))[:, :-1:_STEPS_IN_A_WINDOW]
             sides.append(gone + living.reshape(gone.shape) * (1 - gone.sum(axis=2, keepdims=True)))
         seen = sum_by(group, np.ones(len(group)), arms * windows).reshape(arms, -1)
-        return cls(width * np.arange(windows), seen, *sides)
+        return cls(np.arange(windows, dtype=float) * width, seen, *sides)
 
 
 def chances_of_change(fit: PanelFit) -> Floats:
