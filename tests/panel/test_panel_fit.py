@@ -175,3 +175,10 @@ def test_a_fit_that_does_not_converge_names_its_arrow(gap):
     diagram = {"states": DIAGRAM["states"], "transitions": [("Well", "Ill"), ("Ill", "Dead")]}
     text = str(refusal(rows, data=PANEL["data"], diagram=diagram))
     assert "does not converge" in text and "Ill → Dead" in text and "Merge the state" in text
+
+
+def test_states_that_alternate_at_every_visit_have_no_maximum():
+    rows = pd.DataFrame({"id": np.repeat(np.arange(30), 5), "time": np.tile(np.arange(5), 30)})
+    rows["state"] = np.where((rows.id + rows.time) % 2, "Well", "Ill")
+    text = str(refusal(rows, data=PANEL["data"]))
+    assert "does not converge" in text and "Ill → Well" in text and "Well → Ill" in text

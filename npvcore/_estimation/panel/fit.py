@@ -23,6 +23,7 @@ _FLAT = 1e-11
 """An eigenvalue of the information, scaled to a diagonal of 1, that tells nothing."""
 _FASTEST = 200.0
 """Transitions in a usual gap between rows, of which visits can tell nothing."""
+_RISING = 0.02
 _FIRST_PATIENTS = 4000
 """With several times as many, the search starts from the fit to so many."""
 _MOST_CELLS = 1_000_000
@@ -56,6 +57,7 @@ class PanelModel:
         """(pairs, terms)."""
         self.pieces = Pieces.of(histories, self.periods, self.x[:, self.terms.column >= 0])
         self.gaps = histories.times[histories.stays.hi] - histories.times[histories.stays.lo]
+        self._usual_gap = np.median(self.gaps)
         self.shape = len(self.periods) + 1, len(histories.diagram.arrows)
         self.coefficients: list[Coefficient] = []
         """Of the first period, where each has its own."""
@@ -71,23 +73,30 @@ class PanelModel:
             if (every := len(weights) // _FIRST_PATIENTS) > 2:
                 some = self.fit(weights * (np.arange(len(weights)) % every == 0), start)
                 start = some.parameters if some.converged and not some.is_vanishing.any() else start
-        fastest = math.log(_FASTEST / np.median(self.gaps))
         found = maximise(
             lambda parameters: self._evaluate(parameters, weights),
             start,
             _LAST_GAIN,
             invert=lambda information: _inverse(information)[0],
             excess=lambda _, step: longest(step) / _LONGEST_STEP,
-            halts=lambda parameters, *_: (self.spread @ parameters @ self.mean_patients).max() > fastest,
+            halts=lambda parameters, *_: self.paces(parameters).max() > _FASTEST,
             most_steps=200,
         )
-        converged = found.converged and math.isfinite(found.point.value)
+        # The likelihood can level off so fast that nothing is gained, while an intensity still rises.
+        is_rising = (self.spread @ found.step @ self.mean_patients > _RISING) & (
+            self.paces(found.parameters) > 1
+        )
+        converged = found.converged and math.isfinite(found.point.value) and not is_rising.any()
         point = self._evaluate(found.parameters, weights) if converged else found.point
         return PanelFit(self, weights, found.parameters, found.step, converged, point)
 
     def years(self, parameters: Floats, nudge: Floats | float = 0.0) -> Floats:
         """Shape (pairs, states), with a ``nudge`` (periods × arrows,) added to every log intensity."""
         return self._evaluate(parameters, np.ones(len(self.histories)), nudge, False).years
+
+    def paces(self, parameters: Floats) -> Floats:
+        """Shape (periods × arrows, arms): the mean patient's transitions in a usual gap between rows."""
+        return np.asarray(np.exp(self.spread @ parameters @ self.mean_patients) * self._usual_gap)
 
     def by_patient(self, of_spells: Floats) -> Floats:
         return sums_by(self._patient, of_spells.T, len(self.histories))
@@ -190,6 +199,11 @@ class PanelFit:
         rows = np.einsum("dtp,ta->adp", model.spread, model.mean_patients)
         return np.asarray(rows.reshape(len(rows), *model.shape, -1))
 
+    @property
+    def paces(self) -> Floats:
+        """Shape (arms, periods, arrows)."""
+        return self.model.paces(self.parameters).T.reshape(-1, *self.model.shape)
+
     @cached_property
     def is_vanishing(self) -> Mask:
         """Shape (arms, periods, arrows): the intensities that run to 0."""
@@ -200,13 +214,6 @@ class PanelFit:
         inverse, flat = _inverse(self._point.information)
         variance = np.einsum("...p,pq,...q->...", rows, inverse, rows)
         return np.where((np.abs(rows @ flat) > 1e-3).any(axis=-1), np.inf, np.sqrt(np.abs(variance)))
-
-    @cached_property
-    def time_at_risk(self) -> Floats:
-        """Shape (arms, states): the expected years in each, in all."""
-        model = self.model
-        weight = self.weights[model.histories.stays.patient]
-        return sums_by(model.arm, self.years.T * weight, len(model.histories.arms)).T
 
 
 def _inverse(information: Floats) -> tuple[Floats, Floats]:

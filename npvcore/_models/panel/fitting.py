@@ -88,10 +88,8 @@ def _refuse_unfit(histories: Histories, model: Model) -> None:
 
 def _unsettled(fit: PanelFit) -> list[int]:
     """The arrows that the search still raises, or else the fastest."""
-    rising = (fit.of_mean_patient @ fit.last_step).max(axis=(0, 1))
-    logs = (fit.of_mean_patient @ fit.parameters).max(axis=(0, 1))
-    is_fast = logs > logs.max() - np.log(20)
-    return np.flatnonzero(is_fast & (rising > 0.1)).tolist() or [int(logs.argmax())]
+    rising, paces = (fit.of_mean_patient @ fit.last_step).max(axis=(0, 1)), fit.paces.max(axis=(0, 1))
+    return np.flatnonzero((paces > 1) & (rising > rising.max() / 2)).tolist() or [int(paces.argmax())]
 
 
 def _labels(fit: PanelFit, arrows: list[int]) -> str:
@@ -102,7 +100,7 @@ def _on_no_maximum(fit: PanelFit, model: Model) -> Finding:
     arrows = _unsettled(fit)
     text = (
         f"The fit does not converge: the intensity of {_labels(fit, arrows)} grows without limit. Too few "
-        "patients are seen to remain in that state from one visit to the next, so its stays could be of any "
-        "shortness. Merge the state with its neighbour, or use fewer arrows, periods or covariates."
+        "patients are found in the same state twice running, so the stays there could be of any shortness. "
+        "Merge the state with its neighbour, or use fewer arrows, periods or covariates."
     )
     return Finding(text, tuple(simpler(fit, model, arrows)), "diagram.transitions")

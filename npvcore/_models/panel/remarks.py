@@ -13,7 +13,10 @@ from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._words import duration, rounded
 
 _VAGUE = 1.5
-"""The standard error of a log intensity whose 95% limits are some 360 times apart."""
+"""The standard error of a log intensity whose 95% limits are some 360 times apart.
+
+Where stays are far shorter than the gaps, a third of it is too much: the upper limit is then far too low.
+"""
 _FAR_LONGER = 1.25
 
 
@@ -62,7 +65,9 @@ def _where(route: PanelRoute, arms: Mask) -> str:
 
 def _on_arrows(route: PanelRoute) -> Iterator[Finding]:
     fit, arrows = route.fit, route.cohort.diagram.arrows
-    is_vague = (fit.errors(fit.of_mean_patient) > _VAGUE) & ~fit.is_vanishing
+    is_vague = (
+        fit.errors(fit.of_mean_patient) > np.where(fit.paces > 3, _VAGUE / 3, _VAGUE)
+    ) & ~fit.is_vanishing
     for arrow, ends in enumerate(arrows):
         remedies, label = tuple(simpler(fit, route.model, [arrow])), arrow_label(*ends)
         for cells, text in (
