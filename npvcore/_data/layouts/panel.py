@@ -141,8 +141,7 @@ def _faults(
             "an arrow out.",
         )
         return
-    reachable = np.array([diagram.reachable(one) for one in np.eye(len(names), dtype=bool)])
-    is_lost = ~rows.is_first & is_known & ~reachable[before, rows.state]
+    is_lost = ~rows.is_first & is_known & np.isinf(diagram.distances[before, rows.state])
     for a, b in np.unique(np.column_stack([before, rows.state])[is_lost], axis=0):
         faulty, arrow = is_lost & (before == a) & (rows.state == b), (names[a], names[b])
         yield source.finding(
