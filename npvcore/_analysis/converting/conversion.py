@@ -16,7 +16,7 @@ from npvcore._errors import Finding, InputError, findings_of, listing, refusal
 from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Scenario, Settings
-from npvcore._words import in_a_row, money, percent, rounded
+from npvcore._words import in_a_row, in_digits, money, percent, rounded
 
 _ALIKE = 1e-4
 """The share of a result by which two solvers may differ."""
@@ -54,7 +54,9 @@ class Conversion:
         found = _moved(before, after) or ["Each arm's cost and health stay as they are, to within 0.01%."]
         found.append(_other_errors(before, after))
         if before.weight != after.weight:
-            found.append(f"The severity weight goes from {before.weight:g} to {after.weight:g}.")
+            found.append(
+                f"The severity weight goes from {in_digits(before.weight)} to {in_digits(after.weight)}."
+            )
         was, now = (one.arms[_best(one)] for one in (before, after))
         return found + [f"The best arm changes from {was} to {now}."] * (was != now and before.has_costs)
 

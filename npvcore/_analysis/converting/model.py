@@ -140,7 +140,7 @@ class CohortModel:
                     }
                 now |= {ends: "0" for ends in now if ends[0] == cured[0] and after >= cured[1]}
                 if floors and after >= start:
-                    now |= self._floored(now, f"{floors[arm]}({max(y for y in years if y <= after):.15g})")
+                    now |= self._floored(now, f"{floors[arm]}({max(y for y in years if y <= after)!r})")
                 for ends, formula in now.items():
                     stretches.setdefault(ends, [[] for _ in self._arms])[arm].append((formula, after, until))
         for (source, to), every in stretches.items():

@@ -13,6 +13,7 @@ from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import closings
 from npvcore._errors import Finding, Path, Remedy, counted, listing
+from npvcore._words import in_digits
 
 _LONG_WAIT = 0.95
 """The quantile of the gaps between visits."""
@@ -100,7 +101,7 @@ def on_visits_as_events(source: Source, rows: Rows, states: Sequence[str]) -> It
         count = f"Of {counted(len(rows) - len(source.ids) * (not is_log), 'row')}, {signs.repeats.sum():,}"
         sign, is_panel = f"{count} repeat the state before, so they look like visits.", is_log
     elif is_log and (months := _schedule(source, rows, moves)):
-        sign = f"Most changes fall near a multiple of {months:g} months, as if they were found at visits."
+        sign = f"Most changes fall near a multiple of {in_digits(months)} months, as if found at visits."
         is_panel = np.mean(np.diff(rows.time, prepend=0)[moves] < 1.5 * months / 12) > 0.8
     else:
         return

@@ -82,9 +82,8 @@ class StateCosts:
         """Shape (arms, parameters, states, kinds): of the values, by the intensities' parameters."""
         fit, model = self._fit, self._fit.model
         result = np.zeros((len(self.values), len(fit.parameters), *self.values.shape[1:]))
-        usual = model.years(fit.parameters)
         for nudge, spread in zip(np.eye(len(model.spread)), model.spread, strict=True):
-            change = (model.years(fit.parameters, _STEP * nudge) - usual) * self._is_living / _STEP
+            change = (model.years(fit.parameters, _STEP * nudge) - fit.years) * self._is_living / _STEP
             for arm, term in np.ndindex(len(result), len(spread)):
                 if spread[term].any() and model.terms.arm[term] in (-1, arm):
                     moved = change.T * (self._weights[arm] * model.x[:, term])

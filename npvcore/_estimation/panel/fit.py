@@ -17,7 +17,7 @@ from npvcore._estimation.panel.likelihood import Network, Pieces, likelihood
 from npvcore._settings.schema import Model
 from npvcore._threads import for_each
 
-_LAST_GAIN = 1e-6
+_LAST_GAIN = 1e-7
 _LONGEST_STEP = 1.5
 _FLAT = 1e-11
 """An eigenvalue of the information, scaled to a diagonal of 1, that tells nothing."""
@@ -87,8 +87,7 @@ class PanelModel:
             self.paces(found.parameters) > 1
         )
         converged = found.converged and math.isfinite(found.point.value) and not is_rising.any()
-        point = self._evaluate(found.parameters, weights) if converged else found.point
-        return PanelFit(self, weights, found.parameters, found.step, converged, point)
+        return PanelFit(self, weights, found.parameters, found.step, converged, found.point)
 
     def years(self, parameters: Floats, nudge: Floats | float = 0.0) -> Floats:
         """Shape (pairs, states), with a ``nudge`` (periods × arrows,) added to every log intensity."""
@@ -172,15 +171,16 @@ class PanelFit:
     """It stays long where a parameter grows without bound."""
     converged: bool
     _point: _Point
+    """Before the last step, which is too short to matter to an error."""
 
     @property
     def log_likelihood(self) -> float:
-        return self._point.value
+        return self._point.value + float(self.last_step @ self._point.score) / 2
 
-    @property
+    @cached_property
     def years(self) -> Floats:
         """Shape (pairs, states): the expected time in each between two rows, given all the patient's rows."""
-        return self._point.years
+        return self.model.years(self.parameters)
 
     @cached_property
     def influences(self) -> Floats:

@@ -276,13 +276,14 @@ def _poisson(weight: Floats, first: int, mean: float, least: int) -> int:
     mode, total = int(mean), 1.0
     weight[first + mode] = 1.0
     for n in range(mode, 0, -1):
-        weight[first + n - 1] = weight[first + n] * n / mean
+        weight[first + n - 1] = weight[first + n] * (n / mean)
         total += weight[first + n - 1]
     n = mode
     while n < least + 1 or weight[first + n] > _NEGLIGIBLE:
         n += 1
-        weight[first + n] = weight[first + n - 1] * mean / n
+        weight[first + n] = weight[first + n - 1] * (mean / n)
         total += weight[first + n]
+    share = 1 / total
     for place in range(first, first + n + 1):
-        weight[place] /= total
+        weight[place] *= share
     return first + n + 1

@@ -28,7 +28,7 @@ from npvcore._reporting.exhibits.models import fitted_to, ratios, term_in_words
 from npvcore._reporting.style import ARM_COLOURS, STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import lowered
+from npvcore._words import in_digits, lowered
 
 STATUS = {"doubt": "In doubt", "ok": "Not in doubt", "not_applicable": "Does not apply"}
 OF_THE_FIT = ("routes_agree", "proportional_hazards", "markov")
@@ -92,7 +92,7 @@ def shares_table(analysis: Analysis) -> Table:
     arms, times = np.nonzero(shown)
     columns = [
         *[Column("Arm", [analysis.arms[arm] for arm in arms])] * (len(analysis.arms) > 1),
-        Column(f"Time ({style.time_unit})", found.times[times] * style.per_year, "{:g}".format),
+        Column(f"Time ({style.time_unit})", found.times[times] * style.per_year, in_digits),
         Column("Patients seen", found.seen[shown], count),
     ]
     for place, state in enumerate(analysis.diagram.states):
