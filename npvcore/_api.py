@@ -40,6 +40,7 @@ from npvcore._settings.spelling import respelt
 from npvcore._settings.tree_editing import with_tree
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.process import Process
+from npvcore._valuation.schedule import FITTED_COST
 from npvcore._words import name_key
 
 PathLike = str | os.PathLike[str]
@@ -152,6 +153,15 @@ class Results:
     def _with_doubts(self, revised: "Results", settings: Mapping[str, Any]) -> "Results":
         if "unit_costs" in settings or "unit_costs" in settings.get("valuation", {}):
             revised._analysis.warnings += on_revised_costs(revised._analysis.model, self._analysis.settings)
+        was, now = (
+            {item.name for item in one._analysis.settings.valuation.schedule} for one in (self, revised)
+        )
+        if FITTED_COST in was - now:
+            text = (
+                f'The new schedule replaced the items named "{FITTED_COST}", so the costs that were fitted '
+                "to the bills no longer count. To keep them, revise the fit before making a model of it."
+            )
+            revised._analysis.warnings.append(Finding(text))
         return revised
 
     def _revision(self, settings: Mapping[str, Any]) -> tuple[Study, Settings]:

@@ -6,7 +6,7 @@ from panel_trials import COSTS, DIAGRAM, RATES, paths, visits
 
 import npvcore
 from npvcore._analysis.results.intensities import Intensities
-from npvcore._dashboard.state import arranging, opening, questions
+from npvcore._dashboard.state import arranging, model_edits, opening, questions
 from npvcore._dashboard.state.workspace import Workspace
 
 COMMON = {"start_mix": "common"}
@@ -110,6 +110,16 @@ def test_it_is_saved_with_its_scenarios_and_can_be_edited(rows, tmp_path):
     assert new == pytest.approx(control)
 
 
+def test_an_edit_that_loses_the_fitted_costs_or_has_no_effect_is_told(rows):
+    rival = {"name": "Rival", "like": "Control", "transitions": [{"from": "Well", "to": "Ill", "ratio": 0.5}]}
+    population = FOR_LIFE["population"] | {"mortality_ratio": "smr"}
+    settings = {"parameters": {"smr": 3}, "decision": {"reference": "Rival"}, "extrapolation": {}}
+    model = fitted(rows, population=population, external_comparators=[rival], **settings).as_cohort_model()
+    assert "change in smr; Rival as the reference (Control becomes it)" in model.warnings[1]
+    assert "no longer count" in model.revised(schedule=PRICES["schedule"]).warnings[-1]
+    assert not model.revised(discount_rate=0).warnings
+
+
 def test_the_button_asks_first_and_undo_brings_the_records_back(rows):
     fit, workspace = fitted(rows, model={}), Workspace()
     opening.adopt(workspace, fit._study, fit._analysis.settings)
@@ -120,6 +130,10 @@ def test_the_button_asks_first_and_undo_brings_the_records_back(rows):
         questions.answer(workspace, "Make the cohort model")
     assert workspace.settings.cohort
     assert "own starting mix" in workspace.notice
+    with workspace.step():
+        model_edits.set_cycle(workspace, 1)
+    assert "Nobody moves twice" in model_edits.remark_at(workspace, "basics")
+    workspace.undo()
     workspace.undo()
     assert workspace.analysis.panel
 

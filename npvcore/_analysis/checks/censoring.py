@@ -13,7 +13,7 @@ from npvcore._data.histories.covariates import Design
 from npvcore._errors import Remedy, listing
 from npvcore._estimation.cox.influence import null_scores
 from npvcore._estimation.weights.censoring import KaplanMeierCensoring, censoring_sets
-from npvcore._words import in_digits
+from npvcore._words import duration, in_digits
 
 _UNMEASURED = "Dropout for reasons that were not recorded cannot be checked."
 _LEVEL_OF_PREDICTION = 0.05
@@ -22,7 +22,8 @@ _LEVEL_OF_PREDICTION = 0.05
 def check(analysis: Analysis) -> CheckResult:
     model, records, design = analysis.settings.model, analysis.records, baseline(analysis)[0]
     if analysis.records.histories.completeness(analysis.data_horizon)[0].all():
-        return CheckResult("ok", "Nobody is censored before the horizon.", is_tested=False)
+        end = "the horizon" if analysis.data_horizon >= analysis.horizon else duration(analysis.data_horizon)
+        return CheckResult("ok", f"Nobody is censored before {end}.", is_tested=False)
     if not design.terms:
         return CheckResult(
             "not_applicable", f"No covariate is named that dropout could depend on. {_UNMEASURED}"

@@ -71,6 +71,10 @@ class Conversion:
         ]
         if gone:
             self.lost.append(f"the range or distribution that was given to {listing(gone, 20)}")
+        if gone := [name for name in inputs.named.unused if name not in was.named.unused]:
+            self.lost.append(f"any effect of a change in {listing(gone, 20)}")
+        if (arm := self._before.arms[self._before.reference]) not in self._after.arms:
+            self.lost.append(f"{arm} as the reference ({self._after.arms[self._after.reference]} becomes it)")
         if gone := sorted(set[str]().union(*given.groups.values(), *given.two_way) - set(labels)):
             self.lost.append(f"the place of {listing(gone, 20)} in the groups of inputs and the two-way maps")
         return settings.replaced(decision=given.with_inputs(labels.get).replaced(parameters=ranges))

@@ -117,6 +117,9 @@ def set_cycle(workspace: Workspace, cycle: float | None) -> None:
         retype(copy, None, cycle=cycle, **rules)
         if cycle and cohort.cycle and not math.isclose(cycle, cohort.cycle):
             remark(copy, "basics", " ".join(_on_unconverted(copy.settings, cohort.cycle, cycle)))
+        elif cycle and not cohort.cycle and cohort.transitions:
+            text = "Nobody moves twice in a cycle, so a long one slows the passage through the states."
+            remark(copy, "basics", text)
 
     questions.carefully(
         workspace, "Make time continuous", edit, changed(workspace.settings, cohort={"cycle": cycle})

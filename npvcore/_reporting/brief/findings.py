@@ -110,7 +110,7 @@ def survival(analysis: Analysis) -> Point | None:
     rules = [Rule("x", join, "Extrapolated") for join in joins]
     note = "The fainter edges are 95% intervals." * (not analysis.sampled.is_certain)
     if joins and analysis.lifetime and analysis.lifetime.settings.start is None:
-        note += " Extrapolation begins where few patients are still followed."
+        note += " Extrapolation begins where the data end or grow thin."
     return Point(
         title, words, replace(chart, y=replace(chart.y, title=label), series=series, rules=rules, note=note)
     )

@@ -200,7 +200,7 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
     published = ", or that the arm is an external comparator" * bool(analysis.settings.outside_arms)
     by_state = [curves.future_cost(analysis, state, time) for state in living]
     dash = f"A dash means that nobody was observed in the state then{published}."
-    if analysis.panel:
+    if analysis.panel or not analysis.has_records:
         dash = "A dash marks an external comparator." * bool(published)
     layout = (
         "It uses only the patients who were in the state then."
