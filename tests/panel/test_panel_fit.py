@@ -82,6 +82,7 @@ def test_influences_are_the_derivatives_of_every_result_by_the_weights(seed):
     bills = bills.rename(columns={"time": "start"}).assign(category=random.choice(["Drugs", "Care"], 600))
     options = {"periods": [2], "start_mix": "common", "arm_effect": "baseline", "start_state": "Ill"}
     model = {key: value for key, value in options.items() if random.random() < 0.4}
+    model |= {"intervals": [0.7, 3] * (seed % 4 < 2)}
     if seed % 2:
         model |= {"method": "regression", "covariates": ["x"], "shared": ["x"] * (seed % 4 == 1)}
     settings = {"horizon": 4, "model": model}

@@ -1,4 +1,4 @@
-"""Are the undated totals in proportion to time, or did their money fall in lumps?"""
+"""Are undated totals, or the costs between visits, in proportion to time? Or did the money fall in lumps?"""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,9 @@ from npvcore._arrays import Floats, Mask
 from npvcore._data.histories.totals import EVENLY, ON_ENTRY, ON_LEAVING, Totals, group_name
 from npvcore._errors import Remedy
 from npvcore._estimation.costs.accrual import AccrualFit
+from npvcore._estimation.panel.costs import StateCosts
 from npvcore._estimation.weights.weighting import Weighting
+from npvcore._words import duration
 
 _ASSUMED = {"even": EVENLY, "start": ON_ENTRY, "end": ON_LEAVING}
 _PARTS = ("a lump at the start", "a part that grows with time", "a lump at the end")
@@ -18,9 +20,12 @@ _UNSETTLED = "Totals alone cannot settle when the money fell; dated bills would.
 _LEAST_MONEY = 0.01
 _POINTS = 10
 _MOST_GROUPS_SHOWN = 6
+_ROUND_TIMES = np.append(np.array([1, 3, 7, 14, 30, 90, 180]) / 365.25, [1, 1.5, 2, 3, 4, 5, 7, 10, 20])
 
 
 def check(analysis: Analysis) -> CheckResult:
+    if analysis.panel and analysis.panel.costs:
+        return _between_visits(analysis, analysis.panel.costs, analysis.panel.fit.model.gaps)
     owner = analysis.records.cohort.as_read.histories.totals
     accrual = analysis.settings.data.accrual or "even"
     if owner is None:
@@ -46,6 +51,39 @@ def check(analysis: Analysis) -> CheckResult:
     advice = f"Sicker patients who cost more a day and leave sooner can give the same look. {_UNSETTLED}"
     label = "Let the totals say when the money fell"
     return weighed(analysis, found, Remedy.setting(label, "data.accrual", "fitted"), advice)
+
+
+def _between_visits(analysis: Analysis, costs: StateCosts, gaps: Floats) -> CheckResult:
+    """Does a year alive cost otherwise before a round time? The remedy has that which explains most."""
+    weighting, arms = analysis.records.weighting, analysis.arms
+    shortest, last = np.median(gaps) / 15, analysis.records.histories.times[-1]
+    times = [float(time) for time in _ROUND_TIMES if shortest < time < last]
+
+    def compute() -> Floats:
+        z, explained = found = np.zeros((2, len(times), len(arms)))
+        for place, arm in np.ndindex(z.shape):
+            scores, explained[place, arm] = costs.one_more_change(arm, times[place])
+            z[place, arm] = ratio(scores.sum(), np.square(weighting.influences(scores[None])).sum())
+        return found
+
+    z, explained = analysis.records.cohort.memo.get(("level costs", costs), compute)
+    level = "level in each interval" if len(costs.changes) else "level in time"
+    if not (fails := is_significant(z, weighting.freedom)).any():
+        if np.isnan(z).all():
+            return CheckResult("ok", f"The costs are taken to be {level}.", is_tested=False)
+        return CheckResult("ok", f"The data show nothing against costs that are {level}.")
+    place, arm = np.unravel_index(np.argmax(explained * fails), z.shape)
+    time, whose = times[place], f" in {arms[arm]}" * (len(arms) > 1)
+    found = (
+        f"Patients{whose} cost {'more' if z[place, arm] > 0 else 'less'} before {duration(time)} than in the "
+        f"same states later, though the results take the costs to be {level}."
+    )
+    changes = sorted([*costs.changes.tolist(), time])
+    return weighed(
+        analysis,
+        found,
+        Remedy.setting(f"Let the costs change at {duration(time)}", "model.intervals", changes),
+    )
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ KINDS = {
         "patients who dropped out",
     ),
     "accrual": Kind(
-        "Timing of undated costs",
+        "Timing of the costs",
         accrual.check,
         "the timing of the costs is fitted",
         "the timing of the costs",

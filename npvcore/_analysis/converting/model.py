@@ -216,8 +216,17 @@ class CohortModel:
                 yield self._entry(arm, name=FITTED_COST, cost=name, at=0)
             if costs is None:
                 continue
-            each = costs.influences(arm, np.eye(len(states))[..., None] * np.eye(costs.values.shape[2])[0])
-            for at in np.flatnonzero(costs.values[arm, :, 0]):
+            each = costs.influences(
+                arm, np.eye(costs.values.shape[1])[..., None] * np.eye(costs.values.shape[2])[0]
+            )
+            for at, time in enumerate(costs.changes.tolist(), len(states)):
+                if value := costs.values[arm, at, 0]:
+                    when = f"before {duration(time)}{whose}"
+                    name = self._estimates.add(
+                        f"cost {when}", f"Fitted extra cost a year {when}", value, each[at]
+                    )
+                    yield self._entry(arm, name=FITTED_COST, cost=name, until=time)
+            for at in np.flatnonzero(costs.values[arm, : len(states), 0]):
                 key, what = ("state", "a year in") if self._diagram.is_living[at] else ("to", "of entering")
                 label, value = f"Fitted cost {what} {states[at]}{whose}", costs.values[arm, at, 0]
                 name = self._estimates.add(f"cost {states[at]}{whose}", label, value, each[at])

@@ -15,6 +15,7 @@ from npvcore._parameters.extents import Extents, changes_with_time, largest
 from npvcore._parameters.parameter import Range
 from npvcore._settings.schema import Budget, Valuation
 from npvcore._valuation.prices import Prices, price_warnings, without_utility
+from npvcore._valuation.schedule import FITTED_COST
 from npvcore._words import duration, in_digits
 
 _LOWEST_UTILITY = -1.0
@@ -81,7 +82,9 @@ def on_amounts(model: PlainModel, valuation: Valuation, values: Floats) -> Itera
             **{arrow_label(entry.source, entry.to): entry.cost for entry in table.transition_costs},
         }
         negative += [label + f" ({arm})" * bool(arm) for label, price in amounts.items() if price < 0]
-    negative += [item.name for item in lowest.schedule if (item.cost or 0) < 0]
+    # A fitted cost that ends is only a difference from the later cost.
+    items = [item for item in lowest.schedule if not (item.name == FITTED_COST and item.until)]
+    negative += [item.name for item in items if (item.cost or 0) < 0]
     if model.from_records:
         in_use = model.from_records.trial.records.pricing.unit_costs.in_use.values()
         negative += [one.item for at in in_use if ((one := lowest.unit_costs[at]).cost or 0) < 0]

@@ -24,7 +24,7 @@ from npvcore._settings.schema import Model, Settings, Valuation
 from npvcore._settings.section import Section
 from npvcore._words import duration, in_a_row
 
-_OF_COST_MODELS = "random_effects log_rate time_terms time_interactions entry_term length_term intervals"
+_OF_COST_MODELS = "random_effects log_rate time_terms time_interactions entry_term length_term"
 _AT_VISITS = "the states are seen only at visits"
 
 
@@ -190,6 +190,8 @@ def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
     if records.panel:
         keys = f"{_OF_COST_MODELS} link cost_covariates censoring_covariates ties probabilities landmark"
         yield from _out_of_sight(model, "model", keys, _AT_VISITS)
+        if not records.panel.costs:
+            yield from _out_of_sight(model, "model", "intervals", "no cost is observed after a first visit")
         if len(histories.arms) == 1 or not model.periods:
             yield from _unused(model, "arm_effect", "there is one arm or one period")
         return
@@ -207,7 +209,7 @@ def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
             yield from _unused(model, "intervals", "the classic estimators are not extrapolated")
         return
     if span.curves_from == 0:
-        keys = f"{_OF_COST_MODELS} arm_effect ties probabilities shared censoring_covariates"
+        keys = f"{_OF_COST_MODELS} intervals arm_effect ties probabilities shared censoring_covariates"
         yield from _unused(model, keys, "the fitted curves and the mean costs are used from time 0", True)
         if not model.of_costs:
             yield from _unused(model, "link", "the mean costs are used from time 0, with no covariate", True)
@@ -215,7 +217,9 @@ def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
         yield from _unused(model, "intervals", f"the cost models end at {duration(span.data_horizon, 3)}")
     if not histories.has_later_costs:
         reason = "the data hold no costs after time 0"
-        yield from _unused(model, f"link {_OF_COST_MODELS} cost_covariates censoring_covariates", reason)
+        yield from _unused(
+            model, f"link {_OF_COST_MODELS} intervals cost_covariates censoring_covariates", reason
+        )
     elif span.curves_from != 0 and records.regression:
         if not model.of_costs:
             yield from _unused(model, "time_interactions", "the cost models have no covariate")

@@ -59,7 +59,7 @@ class Intensities:
         return self._on_log_scale(1 / total, -(exits / total[:, None]) @ self.log_rows(arm, period))
 
     def costs(self, arm: int) -> Estimate | None:
-        """Of a year in each living state, and of entering each other, as fitted to the bills."""
+        """Of a year in each living state, of entering each other, and the extra before each change."""
         if (costs := self.route.costs) is None:
             return None
         states, kinds = costs.values.shape[1:]

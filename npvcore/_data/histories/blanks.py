@@ -126,5 +126,6 @@ class Blanks:
         advice = "No cost of the same kind is known, so there is no mean. Fill it in."
         if self._choice == "refuse":
             advice = f"A blank {costs.noun} may mean nothing or unknown. Fill it in, or say which."
-            remedies += [Remedy.setting("Use the mean of their kind", "data.blank_costs", "mean"), BY_MODEL]
+            remedies += [Remedy.setting("Use the mean of their kind", "data.blank_costs", "mean")]
+            remedies += [BY_MODEL] * (self._source.data.layout != "panel")
         costs.cells.refuse(costs.column, faulty, "is blank", advice, *remedies, setting="data.blank_costs")

@@ -70,7 +70,7 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
     _count(source, "Scores outside the time that is analysed", ~inside)
     scores = replace(scores, patient=patient, time=time)
     scores, earlier = scores.take(inside), scores.take((patient >= 0) & (time < 0))
-    if len(earlier):
+    if len(earlier) and not histories.is_panel:
         source.note("A curve of scores starts from the last score before time 0 all the same.")
         histories = replace(histories, earlier_scores=earlier)
     scores = scores.take(np.lexsort((scores.time, scores.patient)))

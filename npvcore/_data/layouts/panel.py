@@ -15,6 +15,7 @@ from npvcore._core.states import names_death
 from npvcore._data.files.cells import Coded
 from npvcore._data.layouts.arrows import diagram_of
 from npvcore._data.layouts.bills import times_of_labels
+from npvcore._data.layouts.cover import times_of_patients
 from npvcore._data.layouts.gap_times import times_of_rows
 from npvcore._data.layouts.panel_doubts import Rows, about_rows
 from npvcore._data.layouts.roles import ANSWERS
@@ -23,6 +24,8 @@ from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.visits import deaths_of, event_times, read_columns
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
+
+_FEWEST_STEPS = 20
 
 
 def read_panel(source: Source) -> RawStays:
@@ -155,7 +158,7 @@ def _faults(
 def _read_amounts(source: Source, every: Rows, rows: Rows) -> Mask:
     """The costs, counts and scores on the rows. Return the rows since whose last one the cost is unknown.
 
-    A first row's cost is an initial one. A blank is unknown after a survivor's last visit.
+    A first row's cost is an initial one. A blank is unknown after a survivor's last visit, or past cover.
     """
     data, size = source.data, len(source.table)
     columns = {
@@ -166,6 +169,10 @@ def _read_amounts(source: Source, every: Rows, rows: Rows) -> Mask:
     since = time.copy()
     since[rows.position] = np.where(rows.is_first, rows.time, np.roll(rows.time, 1))
     is_pair[rows.position], is_trailing[rows.position] = ~rows.is_first, rows.is_trailing
+    cover = data.bills_end if isinstance(data.bills_end, float) else np.inf
+    if column := source.columns.get("cost_until"):
+        cover = np.fmin(cover, times_of_patients(source, column, "data.columns.cost_until")[source.patient])
+    is_trailing |= time > cover + tolerance(time)
     visits = read_columns(source, source.cells, time, since, columns, data.use, "data.use")
     source.account.used_columns.update(part.column for part in visits.parts)
     is_blank = is_pair & np.isnan([time, *(part.amount for part in visits.parts)]).any(axis=0)
@@ -175,7 +182,11 @@ def _read_amounts(source: Source, every: Rows, rows: Rows) -> Mask:
             f"The cost since the row before is blank on {counted(int(is_unknown.sum()), 'row')}. That time "
             "is taken to cost what other patients' time in the same states did."
         )
+    if is_unknown.any() and data.blank_costs == "model":
+        text = "With states seen at visits, no blank cost is predicted from the patient's other costs."
+        source.warn(Finding(text, (Remedy.setting("Leave the blanks out", "data.blank_costs", "mean"),)))
     for part in visits.parts:
+        _doubt_totals(source, rows, part.column, part.amount[rows.position])
         used = (np.abs(part.amount) > 0) | (is_blank & ~is_unknown & np.isnan(part.amount))
         item = None if part.item is None else Coded(np.zeros(used.sum(), dtype=np.int64), [part.item])
         ends = source.patient[used], since[used], time[used], part.amount[used]
@@ -188,6 +199,20 @@ def _read_amounts(source: Source, every: Rows, rows: Rows) -> Mask:
             RawScores(source.cells, columns, source.patient, time, visits.score, None, visits.profile)
         )
     return is_unknown[rows.position]
+
+
+def _doubt_totals(source: Source, rows: Rows, column: str, amount: Floats) -> None:
+    """A running total hardly ever falls, and the whole total is the same on all of a patient's rows."""
+    steps = np.diff(amount)[~rows.is_first[1:] & (np.abs(amount[:-1]) > 0) & ~np.isnan(amount[1:])]
+    is_running = (steps < 0).sum() <= 0.02 * len(steps) < 0.04 * (steps > 0).sum()
+    is_whole = not steps.any() and len(set(amount[rows.is_first & (amount > 0)])) > _FEWEST_STEPS
+    if len(steps) > _FEWEST_STEPS and (is_running or is_whole):
+        looks = "is the same on all of a patient's rows" if is_whole else "hardly ever falls from row to row"
+        source.warn(
+            f'"{column}" {looks}, as with a {"whole" if is_whole else "running"} total. Each row is read as '
+            "what was spent since the row before, so such totals make costs far too high. If they are "
+            "totals, correct the file."
+        )
 
 
 def _pairs(source: Source, rows: Rows, is_unknown: Mask) -> RawStays:

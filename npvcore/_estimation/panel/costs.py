@@ -1,14 +1,16 @@
 """Costs between rows, by least squares on the expected years in each state and on any ending then.
 
-That gives each arm a cost a year for each living state, and a cost of entering each absorbing one. A *kind*
-of cost is the total, or after it a category.
+That gives each arm a cost a year for each living state, and a cost of entering each absorbing one. After
+those *terms* comes, for each time at which costs may change, an extra cost of a year alive before it. A
+*kind* of cost is the total, or after it a category.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, sum_by
+from npvcore._arrays import Floats, divide, sum_by
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.linear import independent_columns, inverse
 from npvcore._estimation.panel.fit import PanelFit
@@ -36,13 +38,16 @@ class Bills:
 
 
 class StateCosts:
-    def __init__(self, bills: Bills, fit: PanelFit) -> None:
+    def __init__(self, bills: Bills, fit: PanelFit, changes: Sequence[float] = ()) -> None:
         self._amounts, self._fit, model = bills.amounts, fit, fit.model
         histories, self._is_living = model.histories, model.histories.diagram.is_living
-        self._terms = self._with_endings(fit.years)
+        self.changes = np.unique(np.array(changes, dtype=float))
+        endings = (histories.stays.seen[:, None] == np.arange(len(self._is_living))) & ~self._is_living
+        self._terms = self._of_years(fit.years, self.changes)
+        self._terms[:, : len(self._is_living)] += endings
         weight = fit.weights[histories.stays.patient] * bills.is_known
         self._weights = [weight * (model.arm == arm) for arm in range(len(histories.arms))]
-        least = _HARDLY_ANY * np.where(self._is_living, model.gaps.mean(), 1)
+        least = _HARDLY_ANY * np.where(np.append(self._is_living, self.changes > 0), model.gaps.mean(), 1)
         self._inverses, told = [], []
         for weight in self._weights:
             is_seen = weight @ self._terms > least
@@ -50,17 +55,39 @@ class StateCosts:
             told.append(independent_columns(gram, 0.0))
             self._inverses.append(inverse(gram, told[-1]))
         self.is_told = np.array(told)
-        """(arms, states). The others cost nothing."""
+        """(arms, terms). The others cost nothing."""
         self.values: Floats = np.array(
             [
                 inverted @ ((self._terms.T * weight) @ self._amounts)
                 for inverted, weight in zip(self._inverses, self._weights, strict=True)
             ]
         )
-        """(arms, states, kinds)."""
+        """(arms, terms, kinds)."""
+
+    @cached_property
+    def in_periods(self) -> Floats:
+        """Shape (periods, states, terms): the terms that add up to a state's cost between two changes."""
+        extras = np.triu(np.ones((len(self.changes) + 1, len(self.changes))))
+        return np.array(
+            [np.hstack([np.eye(len(self._is_living)), np.outer(self._is_living, row)]) for row in extras]
+        )
+
+    def one_more_change(self, arm: int, time: float) -> tuple[Floats, float]:
+        """Each patient's score for it, and the share of the residual sum of squares that it explains."""
+        weight, terms, patients = self._weights[arm], self._terms, self._fit.model.histories.stays.patient
+        extra = self._of_years(self._fit.years, np.array([time]))[:, -1]
+        new = extra - terms @ (self._inverses[arm] @ (terms.T @ (weight * extra)))
+        paid = self._amounts[:, [0]].toarray()[:, 0]
+        residual = paid - terms @ self.values[arm, :, 0]
+        scores = sum_by(patients, weight * new * residual, len(self._fit.weights))
+        if any(
+            weight @ left**2 <= 1e-9 * (weight @ whole**2) for left, whole in ((new, extra), (residual, paid))
+        ):
+            return 0 * scores, 0.0
+        return scores, float(scores.sum() ** 2 / (weight @ new**2) / (weight @ residual**2))
 
     def influences(self, arm: int, loadings: Floats) -> Floats:
-        """Shape (results, patients), on the sums of an arm's values times (results, states, kinds)."""
+        """Shape (results, patients), on the sums of an arm's values times (results, terms, kinds)."""
         fit, inverted = self._fit, self._inverses[arm]
         rows = np.einsum("rsk,psk->rp", loadings, self._slopes[arm]) @ fit.influences
         pairs = np.flatnonzero(self._weights[arm])
@@ -73,17 +100,20 @@ class StateCosts:
             rows[used] += loadings[used, :, kind] @ inverted @ by_state
         return np.asarray(rows)
 
-    def _with_endings(self, years: Floats) -> Floats:
-        seen = self._fit.model.histories.stays.seen
-        return np.where(self._is_living, years, seen[:, None] == np.arange(len(self._is_living)))
+    def _of_years(self, years: Floats, changes: Floats) -> Floats:
+        model, years = self._fit.model, years * self._is_living
+        before = divide(changes - model.histories.times[model.histories.stays.lo, None], model.gaps[:, None])
+        return np.hstack([years, before.clip(0, 1) * years.sum(axis=1, keepdims=True)])
 
     @cached_property
     def _slopes(self) -> Floats:
-        """Shape (arms, parameters, states, kinds): of the values, by the intensities' parameters."""
+        """Shape (arms, parameters, terms, kinds): of the values, by the intensities' parameters."""
         fit, model = self._fit, self._fit.model
         result = np.zeros((len(self.values), len(fit.parameters), *self.values.shape[1:]))
         for nudge, spread in zip(np.eye(len(model.spread)), model.spread, strict=True):
-            change = (model.years(fit.parameters, _STEP * nudge) - fit.years) * self._is_living / _STEP
+            change = (
+                self._of_years(model.years(fit.parameters, _STEP * nudge) - fit.years, self.changes) / _STEP
+            )
             for arm, term in np.ndindex(len(result), len(spread)):
                 if spread[term].any() and model.terms.arm[term] in (-1, arm):
                     moved = change.T * (self._weights[arm] * model.x[:, term])

@@ -138,18 +138,25 @@ class Borrowed:
 
     def _by_category(self, course: Course) -> Floats:
         """Shape (2, steps, categories and free counts): at the arm's mean for each year and transition."""
-        of_years, of_transitions = np.split(self._rates_by_category, [len(self._layout.plain_time)])
         years = self.steps.means(course) * self.steps.lengths[:, None]
+        if (panel := self._trial.records.panel) and panel.costs:
+            terms = panel.costs.in_periods[np.searchsorted(panel.costs.changes, self.steps.times[1:])]
+            years = np.einsum("ks,kst->kt", years, terms)
+        of_years, of_transitions = np.split(self._rates_by_category, [years.shape[1]])
         return np.array([years @ of_years, course.transitions[:, : len(of_transitions)] @ of_transitions])
 
     @cached_property
     def _rates_by_category(self) -> Floats:
         cohort, free = self._trial.records.cohort, list(self._layout.free)
         if panel := self._trial.records.panel:
-            none = np.zeros((len(cohort.diagram.states), len(self._layout.category_cost)))
+            is_living = (
+                np.append(cohort.diagram.is_living, panel.costs.changes > 0 if panel.costs else [])[:, None]
+                > 0
+            )
+            none = np.zeros((len(is_living), len(self._layout.category_cost)))
             fits = (panel.costs, panel_route(cohort.as_read, panel.model, None, 1.0).costs if free else None)
             paid, used = (fit.values[self._arm, :, 1:] if fit else none for fit in fits)
-            each, is_living = np.hstack([paid, used[:, free]]), cohort.diagram.is_living[:, None]
+            each = np.hstack([paid, used[:, free]])
             return np.vstack([each * is_living, (each * ~is_living)[cohort.diagram.targets]])
         histories = cohort.of_arms[self._arm]
         counts = amounts_by_stream(cohort.as_read.histories)[self._arm, 1:][:, free]

@@ -152,6 +152,8 @@ def _visits(route: PanelRoute) -> list[str]:
             "In each arm, the costs between two rows are regressed by least squares on the expected years in "
             "each living state and on any ending then, which gives a cost a year and a cost of dying."
         )
+        if times := listing(map(in_digits, route.costs.changes), 60):
+            sentences.append(f"The cost of a year alive may change at {times} years, in all states alike.")
     return sentences
 
 

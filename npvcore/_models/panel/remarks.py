@@ -27,9 +27,13 @@ def panel_notes(route: PanelRoute) -> Iterator[str]:
     if design.covariates and route.start.state is None and route.cohort.has_several_starts:
         yield "Every kind of patient starts in the arm's own mix of states."
     if route.costs:
+        times = listing(map(duration, route.costs.changes))
+        level = (
+            f"level but for a step at {times}, the same in all living states," if times else "level in time"
+        )
         yield (
             "Observed costs are a cost a year in each state and a cost of dying, fitted in each arm to what "
-            "was paid between rows. They are level in time and the same for all the arm's patients, and the "
+            f"was paid between rows. They are {level} and the same for all the arm's patients, and the "
             "costs of other transitions fall into the states'."
         )
 
@@ -103,6 +107,10 @@ def _on_costs(route: PanelRoute) -> Iterator[Finding]:
     is_reached = np.array(
         [trace.values[:, : len(diagram.states)].max(axis=0) > 1e-3 for trace in route.traces]
     )
+    for time, is_told in zip(costs.changes, costs.is_told[:, len(diagram.states) :].T, strict=True):
+        if not is_told.all():
+            text = f"The bills cannot tell a change in cost at {duration(time)}{_where(route, ~is_told)}"
+            yield Finding(f"{text}, so there is none. Intervals are in years.", setting="model.intervals")
     for state, name in enumerate(diagram.states):
         what = f'a year in "{name}"' if diagram.is_living[state] else f'entering "{name}"'
         if (untold := is_reached[:, state] & ~costs.is_told[:, state]).any():

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask, sum_by
+from npvcore._arrays import Floats, Ints, Mask, sum_by
 from npvcore._core.flows import Flows, Opening, PaymentWindow, Start, Tail
 from npvcore._estimation.multistate.opening import opening
 from npvcore._estimation.panel.costs import Bills, StateCosts
@@ -60,7 +60,7 @@ class PanelRoute(Projected):
 
     @cached_property
     def costs(self) -> StateCosts | None:
-        key = ("state costs", self.fit, self._window)
+        key = ("state costs", self.fit, self._window, self.model.intervals)
         return self.cohort.memo.get(key, lambda: self._costs_of(self.fit))
 
     @property
@@ -92,20 +92,23 @@ class PanelRoute(Projected):
                 amounts[:, :, : grid.states] += values * of_states
             discount = step_values(grid.times, horizons, rates.cost, start.time)
             of_costs = combinations[:, layout.observed_costs[1:]]
-            each = np.einsum("sbc,rc->rsb", self._charges(self.costs, trace), of_costs)
-            each[:, grid.states : grid.states + len(layout.transitions)] += combinations[
-                :, layout.transitions, None
+            period = self._periods(self.costs, grid)
+            each = np.einsum("psbc,rc->rpsb", self._charges(self.costs, trace), of_costs)
+            each[:, :, grid.states : grid.states + len(layout.transitions)] += combinations[
+                :, None, layout.transitions, None
             ]
-            amounts += discount[..., None, None] * each[:, None]
+            amounts += discount[..., None, None] * each[:, period]
             worth = np.zeros((len(horizons), *trace.values.shape))
             worth[:, 1:, grid.states :] = amounts.reshape(*discount.shape, -1)
             of_arm += self._influences(trace, start, worth)
             if self.costs and of_costs.any():
                 term, stream = self._streams(grid)
-                paid = discount @ grid.amounts(trace.values).sum(axis=-1)
+                term, due = term @ self.costs.in_periods, grid.amounts(trace.values).sum(axis=-1)
+                paid = np.array([(discount * (period == at)) @ due for at in range(len(term))])
                 of_streams, of_categories = np.split(of_costs, [stream.shape[1]], axis=1)
-                by_total = (paid * (of_streams @ stream.T)) @ term
-                loadings = np.dstack([by_total, (paid @ term)[..., None] * of_categories[:, None]])
+                by_total = ((paid * (of_streams @ stream.T)) @ term).sum(axis=0)
+                by_category = (paid @ term).sum(axis=0)[..., None] * of_categories[:, None]
+                loadings = np.dstack([by_total, by_category])
                 of_arm += self.costs.influences(arm, loadings)
             share = self._opening(self.fit, arm, start).share
             for index, influence in opening_influences(cohort.of_arms[arm], share, layout).items():
@@ -126,7 +129,8 @@ class PanelRoute(Projected):
     def _costs_of(self, fit: PanelFit) -> StateCosts | None:
         if self._window or not self.cohort.histories.has_later_costs:
             return None
-        return StateCosts(self.cohort.memo.get("sums", lambda: Bills(self.cohort.histories)), fit)
+        bills = self.cohort.memo.get("sums", lambda: Bills(self.cohort.histories))
+        return StateCosts(bills, fit, self.model.intervals)
 
     def _traces_from(self, start: Start) -> list[PanelTrace]:
         key = ("traces", self.model, self.lifetime, self._end, self._window, start)
@@ -142,7 +146,11 @@ class PanelRoute(Projected):
 
     @cached_property
     def _assumptions(self) -> Assumptions:
-        cohort, lifetime, marks = self.cohort, self.lifetime, self.fit.model.periods
+        cohort, lifetime, marks = (
+            self.cohort,
+            self.lifetime,
+            np.union1d(self.fit.model.periods, self.model.intervals),
+        )
         never, scale = np.zeros(len(cohort.diagram.states), dtype=bool), float(cohort.follow_up.max())
         if lifetime is None:
             return Assumptions(
@@ -199,23 +207,29 @@ class PanelRoute(Projected):
         term = np.eye(states)[np.append(own, network.targets)] * is_paid[:, None]
         return term, np.eye(states + drawn)[stream]
 
+    def _periods(self, costs: StateCosts | None, grid: ProjectionGrid) -> Ints:
+        """Of cost, for each step."""
+        return np.searchsorted(costs.changes if costs else [], grid.middles)
+
     def _charges(self, costs: StateCosts | None, trace: PanelTrace) -> Floats:
-        """Shape (streams, bands, observed costs): what a year or a transition adds to each."""
-        grid = trace.grid
-        result = np.zeros((grid.streams, grid.bands, len(self.cohort.layout.observed_costs) - 1))
+        """Shape (periods, streams, bands, observed costs): what a year or a transition adds to each."""
+        grid, periods = trace.grid, len(costs.in_periods) if costs else 1
+        result = np.zeros((periods, grid.streams, grid.bands, len(self.cohort.layout.observed_costs) - 1))
         if window := self._window:
-            result[window.state, :, window.state] = due_by_band(window, grid.network)
+            result[0, window.state, :, window.state] = due_by_band(window, grid.network)
         elif costs:
             term, stream = self._streams(grid)
-            each = term @ costs.values[trace.arm]
-            result[:, 0] = np.hstack([each[:, :1] * stream, each[:, 1:]])
+            each = term @ costs.in_periods @ costs.values[trace.arm]
+            result[:, :, 0] = np.dstack([each[..., :1] * stream, each[..., 1:]])
         return result
 
     def _tail(self, costs: StateCosts | None, trace: PanelTrace, values: Floats) -> Tail:
         grid, amounts = trace.grid, trace.grid.amounts(values)
         streams = grid.states + len(self.cohort.diagram.arrows)
         years, transitions = np.split(amounts.sum(axis=-1)[..., :streams], [grid.states], axis=-1)
-        paid = np.tensordot(amounts, self._charges(costs, trace), 2)
+        charges, period = self._charges(costs, trace), self._periods(costs, grid)
+        each = [np.tensordot(amounts[..., period == at, :, :], one, 2) for at, one in enumerate(charges)]
+        paid = np.concatenate(each, axis=-2)
         return Tail(grid.times, values[..., : grid.states], years, transitions, paid)
 
     def _flows(

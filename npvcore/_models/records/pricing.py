@@ -184,7 +184,7 @@ class Pricing:
             remedy = Remedy.setting("Remove that setting", "valuation.measured_utilities", None)
             found.append(Finding("The data hold no scores, so no utility is measured.", (remedy,)))
         if valuation.missing_shift and self.measured != "model":
-            remedies = (BY_MODEL,) * bool(self.measured) + (
+            remedies = (BY_MODEL,) * bool(self.measured and not self.cohort.histories.is_panel) + (
                 Remedy.setting("Remove the shift", "valuation.missing_shift", None),
             )
             found.append(

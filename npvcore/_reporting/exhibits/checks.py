@@ -292,7 +292,7 @@ _PICTURES: dict[str, Callable[[Analysis], list[Chart]]] = {
     "bills": _last_bills,
     "scores": lambda analysis: completeness_charts(analysis.records.cohort),
     "censoring": _followed,
-    "accrual": _cost_by_length,
+    "accrual": lambda analysis: [] if analysis.panel else _cost_by_length(analysis),
     "proportional_hazards": _effect_over_time,
     "effect_modification": _interactions,
     "markov": _entry_effects,

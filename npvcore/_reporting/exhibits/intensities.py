@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from itertools import pairwise
 
+import numpy as np
+
 from npvcore._analysis.results.intensities import Intensities
 from npvcore._core.diagram import arrow_label
 from npvcore._reporting.exhibits.exhibit import PANEL, Need, exhibit
@@ -39,8 +41,10 @@ def mean_stays_table(found: Intensities) -> Table:
 @exhibit(PANEL, _BILLS, of=Intensities.of)
 def state_costs_table(found: Intensities) -> Table:
     analysis, diagram, style = found.analysis, found.analysis.diagram, Style(found.analysis)
-    stay, scale = f"A {style.time_unit[:-1]} in", style.per_year ** -(1.0 * diagram.is_living)
+    stay, changes = f"A {style.time_unit[:-1]} in", sorted(set(found.route.model.intervals))
+    scale = style.per_year ** -np.append(1.0 * diagram.is_living, np.ones(len(changes)))
     labels = [f"{stay if state in diagram.living else 'Entering'} {state}" for state in diagram.states]
+    labels += [f"{stay} any living state before {duration(time)}, on top" for time in changes]
     columns = [
         Column(name, costs.scaled(scale), style.money)
         for arm, name in enumerate(analysis.arms)

@@ -87,6 +87,16 @@ class ModelForm:
         with st.container(horizontal=True, vertical_alignment="bottom"):
             label, text = "Intensities may change at", "Never. Or type times: 2; 5"
             ask(times.LIST_OF_YEARS, "periods", label, placeholder=text, help=HELP["periods"], width=320)
+            if self._analysis.panel and self._analysis.panel.costs:
+                tip = "For a cost that is paid only at first, such as surgery or a course of a drug."
+                ask(
+                    times.LIST_OF_YEARS,
+                    "intervals",
+                    "Costs may change at",
+                    placeholder=text,
+                    help=tip,
+                    width=320,
+                )
             if (model.periods and len(self._analysis.arms) > 1) or model.arm_effect == "baseline":
                 names = {"covariate": "The same in every period", "baseline": "Its own in each"}
                 ask(st.radio, "arm_effect", "The arm's effect is", options=names)
