@@ -223,10 +223,10 @@ class CohortModel:
                 if value := costs.values[arm, at, 0]:
                     when = f"before {duration(time)}{whose}"
                     name = self._estimates.add(
-                        f"cost {when}", f"Fitted extra cost a year {when}", value, each[at]
+                        f"cost {when}", f"Fitted cost a year on top {when}", value, each[at]
                     )
                     yield self._entry(arm, name=FITTED_COST, cost=name, until=time)
-            for at in np.flatnonzero(costs.values[arm, : len(states), 0]):
+            for at in np.flatnonzero(costs.values[arm, : len(states), 0]).tolist():
                 key, what = ("state", "a year in") if self._diagram.is_living[at] else ("to", "of entering")
                 label, value = f"Fitted cost {what} {states[at]}{whose}", costs.values[arm, at, 0]
                 name = self._estimates.add(f"cost {states[at]}{whose}", label, value, each[at])

@@ -169,7 +169,7 @@ def _read_amounts(source: Source, every: Rows, rows: Rows) -> Mask:
     since = time.copy()
     since[rows.position] = np.where(rows.is_first, rows.time, np.roll(rows.time, 1))
     is_pair[rows.position], is_trailing[rows.position] = ~rows.is_first, rows.is_trailing
-    cover = data.bills_end if isinstance(data.bills_end, float) else np.inf
+    cover: Floats | float = data.bills_end if isinstance(data.bills_end, float) else np.inf
     if column := source.columns.get("cost_until"):
         cover = np.fmin(cover, times_of_patients(source, column, "data.columns.cost_until")[source.patient])
     is_trailing |= time > cover + tolerance(time)

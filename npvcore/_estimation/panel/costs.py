@@ -1,7 +1,7 @@
 """Costs between rows, by least squares on the expected years in each state and on any ending then.
 
 That gives each arm a cost a year for each living state, and a cost of entering each absorbing one. After
-those *terms* comes, for each time at which costs may change, an extra cost of a year alive before it. A
+those *terms* comes, for each time at which costs may change, what a year alive costs on top before it. A
 *kind* of cost is the total, or after it a category.
 """
 
@@ -71,6 +71,19 @@ class StateCosts:
         return np.array(
             [np.hstack([np.eye(len(self._is_living)), np.outer(self._is_living, row)]) for row in extras]
         )
+
+    def over_time(self, arm: int, parts: int) -> Floats:
+        """Shape (3, parts): the mean time, and the paid and the fitted cost a year, in parts of follow-up."""
+        model, weight = self._fit.model, self._weights[arm]
+        middle = model.histories.times[model.histories.stays.lo] + model.gaps / 2
+        part = (middle / middle.max() * (parts - 1) + 0.5).astype(np.int64)
+        each = (
+            middle * model.gaps,
+            self._amounts[:, [0]].toarray()[:, 0],
+            self._terms @ self.values[arm, :, 0],
+        )
+        years = sum_by(part, weight * model.gaps, parts)
+        return np.array([sum_by(part, weight * one, parts)[years > 0] for one in each]) / years[years > 0]
 
     def one_more_change(self, arm: int, time: float) -> tuple[Floats, float]:
         """Each patient's score for it, and the share of the residual sum of squares that it explains."""

@@ -167,6 +167,19 @@ def _last_bills(analysis: Analysis) -> list[Chart]:
     return [Chart("How early each patient's bills end", x, y, series, note=note)]
 
 
+def _paid_and_fitted(analysis: Analysis) -> list[Chart]:
+    assert analysis.panel and analysis.panel.costs
+    style, series = Style(analysis), []
+    for arm, (name, colour) in enumerate(zip(analysis.arms, cycle(ARM_COLOURS), strict=False)):
+        times, paid, fitted = analysis.panel.costs.over_time(arm, 8)
+        times, paid, fitted = times * style.per_year, paid / style.per_year, fitted / style.per_year
+        series.append(Series(f"{name}: paid", colour, times, paid, "points"))
+        series.append(Series(f"{name}: fitted", colour, times, fitted, "dashed"))
+    y = style.money_axis(f"Cost a {style.time_unit[:-1]} alive", from_zero=True)
+    note = "Observed costs between rows, at the middle of each gap. The dots should keep to their line."
+    return [Chart("Paid and fitted costs", style.time_axis(), y, series, note=note)]
+
+
 def _cost_by_length(analysis: Analysis) -> list[Chart]:
     style, series = Style(analysis), []
     for group, colour in zip(accrual.picture(analysis), cycle(STREAM_COLOURS), strict=False):
@@ -292,7 +305,7 @@ _PICTURES: dict[str, Callable[[Analysis], list[Chart]]] = {
     "bills": _last_bills,
     "scores": lambda analysis: completeness_charts(analysis.records.cohort),
     "censoring": _followed,
-    "accrual": lambda analysis: [] if analysis.panel else _cost_by_length(analysis),
+    "accrual": lambda analysis: (_paid_and_fitted if analysis.panel else _cost_by_length)(analysis),
     "proportional_hazards": _effect_over_time,
     "effect_modification": _interactions,
     "markov": _entry_effects,
