@@ -8,10 +8,12 @@ import numpy as np
 from npvcore._arrays import ends_run
 from npvcore._core.states import names_death, stands_apart
 from npvcore._data.files.table import header_key
-from npvcore._data.layouts.panel_doubts import AS_VISITS, Rows, Signs
+from npvcore._data.layouts.arrows import grade_of
+from npvcore._data.layouts.gap_times import look_like_gaps, on_gaps
+from npvcore._data.layouts.panel_doubts import AS_VISITS, NO_STATE, Rows, Signs
 from npvcore._data.layouts.statuses import Level
 from npvcore._data.layouts.synonyms import named_as
-from npvcore._data.layouts.vocabulary import ENDINGS, is_age
+from npvcore._data.layouts.vocabulary import ENDINGS, is_age, is_gap
 from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing import intervals, pairing
 from npvcore._guessing.columns import Column, Columns
@@ -22,12 +24,6 @@ from npvcore._guessing.visits import guess_rows, label_of_visit
 
 _STATES = r"(health|disease)?(state|stage)"
 _SCALES = r"severity|grade|class|nyha|ckd|gold|ecog|edss|mrs|rankin|cdr|response"
-_UNKNOWN = re.compile(
-    r"(still |last known )?alive(\W+(state |stage )?unknown\W*)?|unk(nown)?|missing|missed( visit)?|"
-    r"not (assessed|done|known|seen|recorded|available|evaluable|evaluated|measured)|n[/.]?[ade]\.?|\?+|"
-    r"lost|ltfu|withdr\w+",
-    re.I,
-)
 _UNKNOWN_KEY, _ZERO = ("data", "unknown_states"), ("data", "columns", "date_zero")
 _FAR_FROM_ZERO = 0.15
 
@@ -82,7 +78,14 @@ def _states(columns: Columns) -> list[Column]:
     scales = [one for one in found if _is_named(one, _SCALES) or (one.title in plain and not one.flag)]
     states = [one for one in found if _is_named(one, _STATES) and columns.varies(one)]
     exact = [one for one in states if one.name.stem == "state"]
+    scales += [one for one in found if one not in scales and _is_graded(one)]
     return exact or states or [one for one in scales if columns.varies(one)]
+
+
+def _is_graded(column: Column) -> bool:
+    """Whatever its name, it holds words such as mild and severe."""
+    words = [level.words for level in _levels(column) if not re.search(r"\d", level.words)]
+    return len({grade_of(word) for word in words} - {None}) > 1
 
 
 def _time(plan: Plan, columns: Columns) -> Column | None:
@@ -99,10 +102,14 @@ def _time(plan: Plan, columns: Columns) -> Column | None:
     return next((one for one in found if one and columns.varies(one)), None)
 
 
+def _are_gaps(columns: Columns, time: Column) -> bool:
+    return time.is_number and (is_gap(time.title) or look_like_gaps(columns.patient, time.values))
+
+
 def _rows(columns: Columns, time: Column, state: Column) -> Rows:
     """Visits with names stand in the file's order."""
     values = time.values if time.is_date or time.is_number else time.codes.astype(float)
-    order = np.lexsort((values, columns.patient))
+    order = np.lexsort((values * (not _are_gaps(columns, time)), columns.patient))
     codes = state.statuses.codes if state.statuses else np.where(state.blank, -1, state.codes)
     return Rows(order, columns.patient[order], values[order], codes[order])
 
@@ -113,7 +120,7 @@ def _unknown(columns: Columns, time: Column, state: Column) -> list[Level]:
     return [
         level
         for code, level in enumerate(_levels(state))
-        if _UNKNOWN.fullmatch(level.words) and np.mean(rows.state[rows.is_first] == code) < 0.3
+        if NO_STATE.fullmatch(level.words) and np.mean(rows.state[rows.is_first] == code) < 0.3
     ]
 
 
@@ -124,6 +131,9 @@ def guess_panel(plan: Plan, columns: Columns) -> None:
     guess_rows(plan, columns)
     if is_age(time.title):
         plan.propose("years", "data", "time_unit")
+    if _are_gaps(columns, time) and not plan.is_given("data", "gap_times"):
+        doubt = on_gaps(time.title)
+        plan.ask(doubt.text, "data.gap_times", doubt.remedies)
     is_far = time.is_number and not time.statuses and time.known.min() > _FAR_FROM_ZERO * time.known.max()
     if is_far and not plan.is_given(*_ZERO):
         text = f'"{time.title}" is never near 0, as with ages or dates. From when does each patient count?'

@@ -51,6 +51,10 @@ WRITINGS = {
     ),
     "codes": (ROWS.assign(state=ROWS.state.map(CODES).fillna(99), statemax=1), ["99", "Is it a death"]),
     "calendar years": (ROWS.assign(time=ROWS.time + 2000 + ROWS.id / 20), ["never near 0"]),
+    "gaps": (
+        ROWS.assign(time=ROWS.groupby("id").time.diff().fillna(0)),
+        ["Is this how", "since the patient's row before"],
+    ),
     "a score": (ROWS.assign(utility=ROWS.state.map({"Well": 0.8, "Ill": 0.5})), []),
     "a time and a status of death": (SEEN.rename(columns={"end": "os_years"}), []),
     "dates of death and last contact": (

@@ -75,3 +75,47 @@ def test_deaths_that_are_followed_for_longer_than_survivors_are_warned_of():
     for some, is_warned in ((rows, False), (ended, True)):
         warnings = analyse(some, data={"layout": "panel"}, diagram=DIAGRAM, horizon=2).warnings
         assert any("last known to be alive" in text for text in warnings) == is_warned
+
+
+def with_column(name, *values):
+    return table(ROWS).assign(**{name: values})
+
+
+def test_the_close_does_not_replace_a_last_contact():
+    assert death_rate("2,7,censored\n3,0,Well", closing=9) == pytest.approx(1 / 19)
+    data = {"layout": "panel", "closing": 9, "columns": {"stop": "end"}}
+    results = analyse(with_column("end", *[None] * 3, 6, 6, 6), data=data, horizon=1)
+    assert Intensities.of(results._analysis).rates(0, 0).estimate[0] == pytest.approx(1 / 9)
+    assert any("not to the close: 1 patient" in text for text in results.warnings)
+
+
+@pytest.mark.parametrize("time", ["time", "end"])
+def test_a_death_may_be_flagged_on_the_last_row_alone(time):
+    rows = with_column("died", 0, 0, 1, 0, 0, 0).assign(end=[3, 3, 3, 5, 5, 5]).replace("Dead", None)
+    data = {"layout": "panel", "events": {"Dead": {"time": time, "status": "died"}}}
+    rows = rows if time == "time" else rows.assign(time=[0, 1, 2, 0, 2, 5])
+    results = analyse(rows, data=data, horizon=1)
+    assert Intensities.of(results._analysis).rates(0, 0).estimate[0] == pytest.approx(1 / 8)
+
+
+def test_two_times_of_one_death_are_refused():
+    data = {"layout": "panel", "events": {"Dead": {"time": "death"}}}
+    assert "another in its column" in str(refusal(with_column("death", 4, 4, 4, *[None] * 3), data=data))
+
+
+def test_rows_that_may_mean_something_else_are_warned_of():
+    rows = visits(paths(200, 2), 2)
+    is_dead, seen = rows.state == "Dead", rows[rows.state.isin(["Well", "Ill"])]
+    due = rows.time.shift() + seen.groupby("id").time.diff().median()
+    death = seen.id.map(rows[is_dead].set_index("id").time).fillna(999)
+    cases = {
+        "when a visit was due": (rows.assign(time=rows.time.mask(is_dead, due)), {}),
+        "after every survivor's": (rows[is_dead | (rows.time < 2)].dropna(), {"closing": 2}),
+        "only say that the patient was alive": (rows.fillna({"state": "Not done"}), {}),
+        "not among the exact states": (rows, {"exact_states": ["Ill"]}),
+        "a code for no value": (seen.assign(death=death), {"events": {"Dead": {"time": "death"}}}),
+    }
+    plain = str(analyse(rows, data={"layout": "panel"}, horizon=1).warnings)
+    for words, (some, data) in cases.items():
+        assert words not in plain
+        assert words in str(analyse(some, data={"layout": "panel"} | data, horizon=1).warnings)

@@ -115,7 +115,7 @@ def _deaths_in(source: Source, column: str, reads_deaths: bool) -> tuple[Mask, d
 
 def _reading_deaths(source: Source, diagram: Diagram, column: str, event: dict[str, Any]) -> Iterator[Remedy]:
     settings = source.settings
-    time = event.get("time") or source.columns.get("stop")
+    time = event.get("time") or source.columns.get("stop") or source.columns.get("time")
     is_free = not any(map(names_death, diagram.states)) and not any(
         event.where for event in settings.data.events.values()
     )

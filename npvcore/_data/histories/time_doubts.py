@@ -26,9 +26,10 @@ _TIME_ROLES = ("start", "stop", "time", "Tstart", "Tstop", "surv")
 def about_times(source: Source, follow_up: FollowUp) -> Iterator[Finding]:
     data = source.data
     timed = [source.columns[role] for role in _TIME_ROLES if role in source.columns]
-    if data.layout == "wide":
-        timed += [source.table.find(event.time, "data.events") for event in data.events.values()]
-    for column in dict.fromkeys(timed) if _may_end_in_a_code(follow_up.end) else ():
+    events = data.events.values() if data.layout in ("wide", "panel") else ()
+    of_events = [source.table.find(event.time, "data.events") for event in events]
+    timed += of_events * (data.layout == "wide")
+    for column in dict.fromkeys(timed + of_events) if _may_end_in_a_code(follow_up.end) else ():
         yield from on_codes(source.cells, column, column in data.blank_codes)
     common = list(dict.fromkeys(source.timing.in_the_common_unit))
     named = {column: unit for column in common if (unit := read_name(column).unit)}

@@ -62,7 +62,7 @@ def _in_order(names: list[str], seen: Floats, is_living: Mask) -> Ints:
     if all(name.isdecimal() for name in names):
         return np.argsort(list(map(int, names)))
     living, final = np.flatnonzero(is_living), np.flatnonzero(~is_living)
-    grades = [_grade(names[state]) for state in living]
+    grades = [grade_of(names[state]) for state in living]
     if len(set(grades) - {None}) == len(living):
         return np.append(living[np.argsort(np.array(grades))], final)
     ending = seen[:, final].sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
@@ -75,10 +75,10 @@ def _in_order(names: list[str], seen: Floats, is_living: Mask) -> Ints:
     return np.append(living, final)
 
 
-def _grade(name: str) -> float | None:
+def grade_of(name: str) -> float | None:
     """The place that a name gives a state on its scale.
 
-    >>> [_grade(name) for name in ("CKD 3b", "Stage IIIA", "NYHA IV", "Very severe", "Relapse")]
+    >>> [grade_of(name) for name in ("CKD 3b", "Stage IIIA", "NYHA IV", "Very severe", "Relapse")]
     [3.02, 3.01, 4.0, 4.0, None]
     """
     name = name.casefold().replace("_", " ")

@@ -37,7 +37,7 @@ def times_of_rows(source: Source, role: str) -> Floats:
     choice = source.data.gap_times
     is_open = choice is None and not source.timing.has_dates
     if is_open and (is_gap(column) or look_like_gaps(source.patient, times)):
-        source.warn(_doubt(column))
+        source.warn(on_gaps(column))
     if not choice:
         return times
     if source.timing.has_dates or source.timing.zero is not None:
@@ -73,7 +73,7 @@ def _numbers_otherwise(patient: Ints, values: Floats) -> bool:
     return bool(counts and (steps_within(patient[order], order) < 0).any())
 
 
-def _doubt(column: str) -> Finding:
+def on_gaps(column: str) -> Finding:
     text = (
         f'"{column}" is read as the time since entry, but it looks like the time since the patient\'s row '
         "before. Which is it?"

@@ -20,6 +20,7 @@ from npvcore._data.layouts.counts import counts_in
 from npvcore._data.layouts.roles import ANSWERS
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.scores import scores_in
+from npvcore._data.layouts.selection import one_outcome_each
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal
 from npvcore._settings.data import DIMENSIONS
@@ -312,11 +313,15 @@ def deaths_of(source: Source) -> tuple[Floats, Ints, Floats]:
                 text = f'Only deaths are read from columns of their own. Give "{name}" rows among the visits.'
             raise refusal(Finding(text, setting=setting))
         column = source.use(event.time, setting)
+        if source.data.layout == "panel" and event.status and column == source.columns["time"]:
+            continue  # It is a row among the visits.
         time = source.of_patients(event_times(source, column, event.unit), column)
         happened = ~np.isnan(time)
         if event.status:
             status = source.use(event.status, setting)
-            flags = source.of_patients(event_status(source, source.cells, name, status), status)
+            rows, differs = one_outcome_each(source.cells, status, source.patient)
+            flags = event_status(source, source.cells, name, status)
+            flags = source.of_patients(np.where(differs, flags, flags[rows]), status)
             source.cells.require(status, (np.isnan(flags) & happened)[source.patient])
             source.cells.require(column, ((flags == 1) & ~happened)[source.patient])
             happened, contact = flags == 1, np.fmax(contact, time)
