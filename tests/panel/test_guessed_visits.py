@@ -53,7 +53,7 @@ WRITINGS = {
     "calendar years": (ROWS.assign(time=ROWS.time + 2000 + ROWS.id / 20), ["never near 0"]),
     "gaps": (
         ROWS.assign(time=ROWS.groupby("id").time.diff().fillna(0)),
-        ["Is this how", "since the patient's row before"],
+        ["since the patient's row before"],
     ),
     "a score": (ROWS.assign(utility=ROWS.state.map({"Well": 0.8, "Ill": 0.5})), []),
     "a time and a status of death": (SEEN.rename(columns={"end": "os_years"}), []),

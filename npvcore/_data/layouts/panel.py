@@ -15,13 +15,14 @@ from npvcore._core.states import names_death
 from npvcore._data.files.cells import Coded
 from npvcore._data.layouts.arrows import diagram_of
 from npvcore._data.layouts.bills import times_of_labels
+from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.cover import times_of_patients
 from npvcore._data.layouts.gap_times import times_of_rows
 from npvcore._data.layouts.panel_doubts import Rows, about_rows
 from npvcore._data.layouts.roles import ANSWERS
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.timing import DAYS
+from npvcore._data.layouts.timing import DAYS, MOST_ROUNDING
 from npvcore._data.layouts.visits import deaths_of, event_times, read_columns
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 
@@ -32,7 +33,7 @@ def read_panel(source: Source) -> RawStays:
     column, is_labelled = source.columns["time"], source.data.visit_times and not source.data.scores_columns
     time = times_of_labels(source, source.cells, column) if is_labelled else times_of_rows(source, "time")
     source.cells.refuse(column, time < 0, "is negative", "Count time from the start of follow-up.")
-    every, is_repeat = _in_order(source, source.state_column("state", True), time)
+    every, is_repeat = _in_order(source, _states(source), time)
     rows, asked = _with_ends(source, every.take(~is_repeat)), len(source.account.warnings)
     later = np.flatnonzero(~rows.is_first)
     diagram, number = diagram_of(source, rows.state[rows.last_known[later - 1]], rows.state[later])
@@ -56,6 +57,17 @@ def read_panel(source: Source) -> RawStays:
     return _pairs(source, rows, is_unknown)
 
 
+def _states(source: Source) -> Ints:
+    """A status of death whose time is the row's own gives the state of the rows that it marks."""
+    state = source.state_column("state", True)
+    for name, event in source.data.events.items():
+        setting = f"data.events.{name}"
+        if event.status and source.use(event.time, setting) == source.columns["time"]:
+            died = event_status(source, source.cells, name, source.use(event.status, setting)) == 1
+            state = np.where(died, source.state_of(name), state)
+    return state
+
+
 def _in_order(source: Source, state: Ints, time: Floats) -> tuple[Rows, Mask]:
     """Also the rows that tell no more than another at the same time."""
     _, (moment,) = index_times(time)
@@ -74,14 +86,26 @@ def _in_order(source: Source, state: Ints, time: Floats) -> tuple[Rows, Mask]:
 
 
 def _with_ends(source: Source, rows: Rows) -> Rows:
-    """With a row for each death or last contact that has a column of its own."""
-    if not (source.data.events or "stop" in source.columns):
+    """With a row for each death or last contact that has a column of its own, or else for the close."""
+    if not (source.data.events or "stop" in source.columns or source.data.closing is not None):
         return rows
     (death, state, contact), last = deaths_of(source), rows.take(ends_run(rows.patient))
     if column := source.columns.get("stop"):
         contact = np.fmax(contact, source.of_patients(event_times(source, column, None), column))
+    if (closing := source.timing.closing()) is not None:
+        is_open = np.isnan(contact) & (last.state >= 0)
+        if early := int((~is_open & (state < 0) & (np.fmax(contact, last.time) < closing - 1 / DAYS)).sum()):
+            source.warn(
+                "Followed to their own last contact or row with no state, and not to the close: "
+                f"{counted(early, 'patient')}. If every death is known up to the close, remove those times."
+            )
+        contact = np.where(is_open, closing, contact)
     is_due = rows.time <= (death + tolerance(rows.time.max()))[rows.patient]
+    is_near = (rows.time > death[rows.patient] - MOST_ROUNDING) & (rows.state == state[rows.patient])
     has_row = np.isin(last.patient, rows.patient[is_due & (rows.state == state[rows.patient])])
+    differs = has_row & (state >= 0) & ~np.isin(last.patient, rows.patient[is_due & is_near])
+    cause = "A death has one time on its row and another in its column"
+    source.refuse(last.position[differs], cause, "Correct one of them, or leave the column blank.")
     time, died = np.where(state >= 0, death, contact), (state >= 0) & ~has_row
     cause, first = "A patient dies before their first visit", rows.take(rows.is_first)
     source.refuse(
@@ -100,7 +124,8 @@ def _with_ends(source: Source, rows: Rows) -> Rows:
             "row with its cost."
         )
     ends = ends.take(died | ((state < 0) & (time > last.time + tolerance(last.time))))
-    source.note(f"Deaths and last contacts in columns of their own, each counted as a row: {len(ends):,}.")
+    if source.data.events or "stop" in source.columns:
+        source.note(f"Deaths and last contacts that have no row, each counted as one: {len(ends):,}.")
     rows = Rows.joined(replace(rows, is_added=~rows.is_in_file), ends)
     return rows.take(np.lexsort((rows.time, rows.patient)))
 
@@ -216,14 +241,9 @@ def _doubt_totals(source: Source, rows: Rows, column: str, amount: Floats) -> No
 
 
 def _pairs(source: Source, rows: Rows, is_unknown: Mask) -> RawStays:
-    """A patient with one row has a pair of no length. One who is alive at the close has a last row then."""
-    assert source.diagram is not None
-    closing, known, is_last = source.timing.closing(), rows.last_known, ends_run(rows.patient)
+    """A patient with one row has a pair of no length."""
+    known, is_last = rows.last_known, ends_run(rows.patient)
     stop = np.where(is_last, rows.time, np.roll(rows.time, -1))
-    if closing is not None:
-        is_alive = is_last & source.diagram.is_living[rows.state[known]]
-        stop = np.where(is_alive, np.maximum(closing[rows.patient], stop), stop)
-        source.account.added += int((is_last & (stop > rows.time + tolerance(stop))).sum())
     seen = np.where(is_last, -1, np.roll(rows.state, -1))
     is_unknown = np.where(is_last, _has_amounts(source), np.roll(is_unknown, -1))
     state = rows.state[known]
