@@ -123,3 +123,18 @@ def test_a_change_of_layout_names_what_it_loses(by_button):
     mending.remedy(workspace, warning.remedies[0]) if by_button else switch("panel")
     assert "Well → Severe" in workspace.notice
     assert figures(workspace) == pytest.approx(first)
+
+
+@pytest.mark.parametrize(
+    ("title", "is_read"), [("Cost since last visit", True), ("Cost since baseline", False)]
+)
+def test_a_cost_since_the_last_visit_is_read_and_a_running_total_is_not(title, is_read):
+    workspace = opened(ROWS.rename(columns={"cost": title}))
+    assert workspace.cohort.account.money_used == pytest.approx(ROWS.cost.sum() * is_read)
+
+
+def test_a_long_list_of_losses_is_shown_once():
+    workspace, lost = Workspace(), [f"the cost of state {number}" for number in range(30)]
+    questions.ask(workspace, "Go on?", {"Yes": lambda _: None}, lost)
+    questions.answer(workspace, "Yes")
+    assert workspace.notice == "Undo takes the change back."

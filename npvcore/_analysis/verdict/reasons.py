@@ -283,7 +283,8 @@ class Reasons:
         topics += ["the default threshold"] * self.verdict.defaults.get("threshold", False)
         topics.sort(key=lambda topic: not topic.startswith("the default"))
         if len(topics) > _MOST_TOPICS:
-            topics[1:] = [f"any of {spelled(len(topics) - 1, 'other assumption')}"]
+            others = len(topics) - 1
+            topics[1:] = [f"{'either' if others == 2 else 'any'} of {spelled(others, 'other assumption')}"]
         return " or ".join(topics)
 
     def what_would_change_it(self, most: int) -> list[str]:

@@ -14,6 +14,8 @@ Renames = Mapping[str, str]
 """From old names to new."""
 
 _QUESTION, _CLOSED = "question", "questions closed"
+_WORTH_REPEATING = 400
+"""Characters, of a list of losses that the question has just shown."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ def answer(workspace: Workspace, label: str | None) -> None:
         return
     question.answers[label](workspace)
     if question.lost and label == next(iter(question.answers)):
-        workspace.notice = f"Not kept: {in_a_sentence(question.lost)}. Undo takes the change back."
+        lost = in_a_sentence(question.lost)
+        workspace.notice = (
+            f"Not kept: {lost}. " * (len(lost) <= _WORTH_REPEATING) + "Undo takes the change back."
+        )
 
 
 def closed(workspace: Workspace) -> int:

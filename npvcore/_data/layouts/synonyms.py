@@ -25,7 +25,7 @@ _SYNONYMS = {
     "sojourn_cost": r"(sojourn|stay|state|total)?costs?(ofstay)?",
     "transition_cost": r"(transition|event|move)costs?",
     "total_cost": rf"(tot(al)?\w?|patient|hospital|overall)?{_MONEY}(total)?(usd|gbp|eur)?",
-    "cost": r"(total|bill)?(costs?|amount|charges?|paid|price)",
+    "cost": r"(total|bill)?(costs?|amount|charges?|paid|price)(since(the)?(last|prev(ious)?|prior)\w*)?",
     "delta": r"delta|dead|died|death|status|event",
     "surv": rf"surv(ival)?{_UNIT}|followup{_UNIT}",
     "utility": r"(utility|utilities|util|u|hsu|hui[23]?|sf6d|qol|hrqol|eq5d?(3l|5l)?|eq)"
