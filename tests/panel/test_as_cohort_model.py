@@ -120,6 +120,13 @@ def test_an_edit_that_loses_the_fitted_costs_or_has_no_effect_is_told(rows):
     assert not model.revised(discount_rate=0).warnings
 
 
+def test_a_utility_that_every_arm_replaces_is_told(rows):
+    model = fitted(rows, measured_utilities="state_by_arm").as_cohort_model()
+    revised = model.revised(utilities={"Ill": 0.1})
+    assert figures(revised) == pytest.approx(figures(model))
+    assert any("own utility in Ill" in note for note in revised.to_dict()["notes"])
+
+
 def test_the_button_asks_first_and_undo_brings_the_records_back(rows):
     fit, workspace = fitted(rows, model={}), Workspace()
     opening.adopt(workspace, fit._study, fit._analysis.settings)

@@ -165,7 +165,7 @@ class CohortModel:
             self._tables[names[-1]] = list(zip(edges[:-1].tolist(), hazards, strict=True))
         self.lost.append(
             "the life table, with the patients' ages and sexes (its floor under the rates of death "
-            f"becomes the look-up table {listing(names)}, by year)"
+            f"becomes the look-up table {listing(names)}, by year, whatever age is typed later)"
         )
         return names if general.is_by_arm else names * len(self._arms)
 
@@ -277,6 +277,10 @@ class CohortModel:
             yield "the counts of items, their unit costs and any error in those (they become fitted costs)"
         elif histories.categories:
             yield "the split of the costs into categories"
+        if settings.tree:
+            yield "the patients' starting mix, which the model needs if the tree is taken away"
+        if settings.tree and self._tables:
+            yield "the ageing of the patients if the tree's duration is changed"
         if settings.tree and self._trial.values[:, self._trial.layout.initial_cost].any():
             yield "any difference in the observed cost at the start between the states that the tree leads to"
         if self._analysis.settings_as_given.valuation.horizon is None:

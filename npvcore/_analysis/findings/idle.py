@@ -20,7 +20,7 @@ from npvcore._models.span import Span
 from npvcore._models.tree.model import behind
 from npvcore._parameters.extents import largest
 from npvcore._settings.decision import Decision
-from npvcore._settings.schema import Model, Settings, Valuation
+from npvcore._settings.schema import ArmPrices, Model, Settings, Valuation
 from npvcore._settings.section import Section
 from npvcore._words import duration, in_a_row
 
@@ -155,6 +155,11 @@ def _of_the_valuation(valuation: Valuation, model: PlainModel, values: Floats) -
         yield Idle("Every state has a typed utility, so the scores are not used.", True)
     elif layout.is_measured and len(every) == 1 and valuation.measured_utilities == "state_by_arm":
         yield Idle("Since there is one arm, its mean scores are those of all arms.")
+    own = [valuation.arms.get(arm, ArmPrices()) for arm in model.arms]
+    for key, what in (("utilities", "utility"), ("state_costs", "cost")):
+        if shared := set(getattr(valuation, key)).intersection(*(getattr(one, key) for one in own)):
+            states = listing(sorted(shared))
+            yield Idle(f"Each arm has its own {what} in {states}, so the one for all arms is not used.")
     made = values[:, layout.transitions] + values[:, layout.opening_transitions]
     due = set()
     for prices, value, of_arm in zip(every, values, made, strict=True):
