@@ -259,6 +259,6 @@ def _on_late_deaths(source: Source, rows: Rows, is_death: Mask) -> Iterator[Find
         )
         # On their own clocks, patients who entered one after another do not close together.
         ends = closings(source.timing, rows.time[is_last], source.table.title) * source.timing.has_dates
-        no_stop = {("data", "columns", "stop"): ""} if "stop" in source.columns else {}
+        no_stop: dict[Path, str] = {("data", "columns", "stop"): ""} if "stop" in source.columns else {}
         ends = tuple(replace(end, changes={**end.changes, **no_stop}) for end in ends)
         yield Finding(text, ends, "data.closing")
