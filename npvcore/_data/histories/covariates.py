@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints, Mask
+from npvcore._arrays import Floats, Ints, Mask, starts_run
 from npvcore._data.files.cells import clean_name
 from npvcore._data.files.labels import names_categories
 from npvcore._data.histories.histories import Histories
@@ -95,6 +95,15 @@ def knots_of(covariate: Covariate, histories: Histories) -> tuple[float, ...]:
     if covariate.levels is not None or len(distinct) <= len(_KNOTS):
         return ()
     return tuple(np.quantile(distinct, _KNOTS).tolist())
+
+
+def _carried_on(values: Floats, histories: Histories) -> Floats:
+    """A blank at a visit has the patient's last value before it."""
+    pairs, result = histories.stays, values.copy()
+    is_own = ~np.isnan(values[pairs.position]) | starts_run(pairs.patient)
+    last = np.maximum.accumulate(np.arange(len(is_own)) * is_own)
+    result[pairs.position] = values[pairs.position[last]]
+    return result
 
 
 class Terms:
@@ -221,6 +230,8 @@ class Design(Terms):
     def _complete(self, covariate: Covariate, model: Model) -> Covariate:
         """The covariate without blanks, and without levels that none of these patients has."""
         values, levels = covariate.values, covariate.levels
+        if self._histories.is_panel:
+            values = _carried_on(values, self._histories)
         blank: Mask = np.isnan(values) & self._used
         known = values[self._used & ~blank]
         if blank.any():

@@ -12,6 +12,7 @@ from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.cox.intensities import columns_by_arrow
+from npvcore._estimation.linear import independent_columns
 from npvcore._estimation.newton import longest, maximise
 from npvcore._estimation.panel.likelihood import Network, Pieces, likelihood
 from npvcore._settings.schema import Model
@@ -61,6 +62,8 @@ class PanelModel:
         self.shape = len(self.periods) + 1, len(histories.diagram.arrows)
         self.coefficients: list[Coefficient] = []
         """Of the first period, where each has its own."""
+        self.left_out: list[tuple[int, int]] = []
+        """Arrows and terms that those who are found in the arrow's state cannot tell from earlier terms."""
         self.spread = self._spread(model)
         """(periods × arrows, terms, parameters): 1 where a parameter is that term's coefficient."""
         self._spells = self.pieces.first_pairs
@@ -72,7 +75,7 @@ class PanelModel:
             start = self._crude(weights)
             if (every := len(weights) // _FIRST_PATIENTS) > 2:
                 some = self.fit(weights * (np.arange(len(weights)) % every == 0), start)
-                start = some.parameters if some.converged and not some.is_vanishing.any() else start
+                start = some.parameters if some.converged and not some.is_unbounded.any() else start
         found = maximise(
             lambda parameters: self._evaluate(parameters, weights),
             start,
@@ -96,6 +99,10 @@ class PanelModel:
     def paces(self, parameters: Floats) -> Floats:
         """Shape (periods × arrows, arms): the mean patient's transitions in a usual gap between rows."""
         return np.asarray(np.exp(self.spread @ parameters @ self.mean_patients) * self._usual_gap)
+
+    def found_in(self, state: int) -> Mask:
+        """The pairs of rows that begin or end there."""
+        return np.asarray((self.histories.stays.state == state) | (self.histories.stays.seen == state))
 
     def by_patient(self, of_spells: Floats) -> Floats:
         return sums_by(self._patient, of_spells.T, len(self.histories))
@@ -137,13 +144,22 @@ class PanelModel:
         terms, index = self.terms, dict[tuple[int, int, int], int]()
         shared = np.isin(terms.column, self.design.columns(model.shared))
         by_period = (terms.column < 0) & ((terms.arm < 0) | (model.arm_effect == "baseline"))
-        cells = []
-        for arrow, used in enumerate(columns_by_arrow(self.histories.diagram, self.design, terms, model)):
+        cells, diagram = [], self.histories.diagram
+        grams = [x.T @ x for x in (self.x[self.found_in(state)] for state in range(len(diagram.states)))]
+        overall = self.x.T @ self.x
+        for arrow, used in enumerate(columns_by_arrow(diagram, self.design, terms, model)):
+            own, every = (
+                independent_columns(gram[np.ix_(used, used)], 1e-12)
+                for gram in (grams[diagram.sources[arrow]], overall)
+            )
+            is_told = np.where(shared[used], every, own) | (used == 0)
+            self.left_out += [(arrow, term) for term in used[~is_told].tolist()]
+            used, has_first_arm = used[is_told], (self.arm[self.found_in(diagram.sources[arrow])] == 0).any()
             for term, period in np.ndindex(len(used), self.shape[0]):
                 term = int(used[term])
                 key = (-1 if shared[term] else arrow, term, period if by_period[term] else -1)
                 cells.append((period * self.shape[1] + arrow, term, index.setdefault(key, len(index))))
-                if term and not period:
+                if term and not period and (has_first_arm or terms.arm[term] < 0):
                     self.coefficients.append(Coefficient(arrow, term, index[key]))
         spread = np.zeros((math.prod(self.shape), len(terms.names), len(index)))
         spread[tuple(np.transpose(cells))] = 1.0
@@ -204,10 +220,28 @@ class PanelFit:
         """Shape (arms, periods, arrows)."""
         return self.model.paces(self.parameters).T.reshape(-1, *self.model.shape)
 
+    @property
+    def is_unbounded(self) -> Mask:
+        """For each parameter."""
+        return np.asarray(np.abs(self.last_step) > 0.1)
+
+    @cached_property
+    def made(self) -> Floats:
+        """Shape (arms, periods, arrows): about how many transitions are expected, given the rows."""
+        model, pieces, result = self.model, self.model.pieces, np.zeros(self.paces.shape)
+        coefficients = (model.spread @ self.parameters).reshape(*model.shape, -1)
+        for arm, period in np.ndindex(result.shape[:2]):
+            is_own = (model.arm[pieces.pair] == arm) & (pieces.period == period) & (pieces.length > 0)
+            pair = pieces.pair[is_own]
+            years = self._point.years[pair][:, model.histories.diagram.sources]
+            rates = np.exp(np.minimum(model.x[pair] @ coefficients[period].T, 50))
+            result[arm, period] = pieces.length[is_own] / model.gaps[pair] @ (years * rates)
+        return result
+
     @cached_property
     def is_vanishing(self) -> Mask:
-        """Shape (arms, periods, arrows): the intensities that run to 0."""
-        return np.asarray(self.of_mean_patient @ self.last_step < -0.1)
+        """Shape (arms, periods, arrows): the intensities that run to 0, and not only for some patients."""
+        return np.asarray((self.of_mean_patient @ self.last_step < -0.1) & (self.made < 0.01))
 
     def errors(self, rows: Floats) -> Floats:
         """The model's own, of combinations of the parameters. It is infinite for one that cannot be told."""

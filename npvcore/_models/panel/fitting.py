@@ -41,15 +41,15 @@ def fitted(cohort: Cohort, model: Model) -> PanelFit:
 
 def refitted(fit: PanelFit, weights: np.ndarray) -> PanelFit:
     """An intensity that ran to 0 could not come back from there."""
-    again = fit.model.fit(weights, None if fit.is_vanishing.any() else fit.parameters)
+    again = fit.model.fit(weights, None if fit.is_unbounded.any() else fit.parameters)
     if not again.converged:
         raise InputError(f"The intensity of {_labels(again, _unsettled(again))} has no maximum.")
     return again
 
 
 def simpler(fit: PanelFit, model: Model, arrows: list[int]) -> Iterator[Remedy]:
-    """Remedies for arrows that the visits cannot tell."""
-    histories, diagram = fit.model.histories, fit.model.histories.diagram
+    """Remedies for arrows that the visits cannot tell. A main way out of a state is not to be removed."""
+    histories, diagram, made = fit.model.histories, fit.model.histories.diagram, fit.made.sum(axis=(0, 1))
     if len(fit.model.periods):
         yield Remedy.setting("Use one period", "model.periods", None)
     for arrow in arrows:
@@ -62,7 +62,8 @@ def simpler(fit: PanelFit, model: Model, arrows: list[int]) -> Iterator[Remedy]:
             listed.append({"from": ends[0], "to": ends[1], "covariates": ()})
             yield Remedy.setting(f"No covariates for {label}", "model.transition_covariates", listed)
         others = [one for one in diagram.arrows if one != ends]
-        if _explains(Diagram.of(diagram.states, others), histories):
+        is_minor = made[arrow] < 0.01 + made[diagram.sources == diagram.sources[arrow]].sum() / 3
+        if is_minor and _explains(Diagram.of(diagram.states, others), histories):
             yield Remedy.setting(f"Remove {label}", "diagram.transitions", others)
 
 
@@ -97,7 +98,19 @@ def _labels(fit: PanelFit, arrows: list[int]) -> str:
 
 
 def _on_no_maximum(fit: PanelFit, model: Model) -> Finding:
-    arrows = _unsettled(fit)
+    arrows, terms = _unsettled(fit), fit.model.terms
+    if fit.paces.max() < 3 and (terms.column >= 0).any():  # The mean patient is not at fault.
+        coefficients = fit.model.spread @ fit.parameters
+        logs = np.array([(fit.model.x @ of_arrow).max() for of_arrow in coefficients])
+        pair = (fit.model.x @ coefficients[logs.argmax()]).argmax()
+        parts = np.where(terms.column >= 0, fit.model.x[pair] * coefficients[logs.argmax()], -np.inf)
+        arrows = [int(logs.argmax()) % fit.model.shape[1]]
+        text = (
+            f"The fit does not converge: the intensity of {_labels(fit, arrows)} grows without limit for a "
+            f"few patients, through the term {terms.names[parts.argmax()]}. Merge rare levels, take the "
+            "logarithm of a skewed measurement, or use fewer covariates."
+        )
+        return Finding(text, tuple(simpler(fit, model, arrows)), "model.covariates")
     text = (
         f"The fit does not converge: the intensity of {_labels(fit, arrows)} grows without limit. Too few "
         "patients are found in the same state twice running, so the stays there could be of any shortness. "

@@ -41,7 +41,13 @@ def panel_notes(route: PanelRoute) -> Iterator[str]:
 def panel_warnings(route: PanelRoute, horizon: float) -> Iterator[Finding]:
     """``horizon`` is as far as the results rest on the data alone."""
     design = route.fit.model.design
-    yield from (*design.warnings, *design.remarks(), *_on_arrows(route), *_on_costs(route))
+    yield from (
+        *design.warnings,
+        *design.remarks(),
+        *_on_states(route),
+        *_on_arrows(route),
+        *_on_costs(route),
+    )
     for arm, histories in enumerate(route.cohort.of_arms):
         entry, end = histories.times[histories.patients.entry], histories.times[histories.patients.exit]
         where = _where(route, np.arange(len(route.cohort.arms)) == arm)
@@ -67,6 +73,35 @@ def _where(route: PanelRoute, arms: Mask) -> str:
     return "" if arms.all() else f" in {listing(np.array(route.cohort.arms)[arms].tolist())}"
 
 
+def _on_states(route: PanelRoute) -> Iterator[Finding]:
+    model, diagram = route.fit.model, route.cohort.diagram
+    arm, patient = model.histories.patients.arm, model.histories.stays.patient
+    for state in np.unique(diagram.sources):
+        seen = np.bincount(arm[np.unique(patient[model.found_in(state)])], minlength=len(route.cohort.arms))
+        name, advice = diagram.states[state], "Merge the state with its neighbour if you can."
+        if seen.any() and not seen.all():
+            lender = route.cohort.arms[0 if seen[0] else np.flatnonzero(seen)[-1]]
+            yield Finding(
+                f'Nobody{_where(route, seen == 0)} is found in "{name}", so the intensities out of it are '
+                f"taken to be those in {lender}. {advice}"
+            )
+        if (is_rare := (seen > 0) & (seen < FEW_PATIENTS)).any():
+            where = _where(route, is_rare) or " in each arm" * (len(seen) > 1)
+            yield Finding(
+                f'Under {FEW_PATIENTS} patients{where} are found in "{name}", so the intervals for what '
+                f"follows it can be far too narrow. {advice}"
+            )
+    labels: dict[int, list[str]] = {}
+    for arrow, term in model.left_out:
+        if model.terms.column[term] >= 0:
+            labels.setdefault(term, []).append(arrow_label(*diagram.arrows[arrow]))
+    for term, arrows in labels.items():
+        yield Finding(
+            f"For {listing(arrows)}, {model.terms.names[term]} is constant among those who are found in the "
+            "state, or repeats the arm or other terms, so it is left out there."
+        )
+
+
 def _on_arrows(route: PanelRoute) -> Iterator[Finding]:
     fit, arrows = route.fit, route.cohort.diagram.arrows
     is_vague = (
@@ -85,8 +120,7 @@ def _on_arrows(route: PanelRoute) -> Iterator[Finding]:
                 advice = "Use fewer arrows, periods or covariates, or merge states."
                 yield Finding(f"The intensity of {label}{where} {text}. {advice}", remedies)
         terms = [one for one in fit.model.coefficients if one.arrow == arrow]
-        is_unbounded = np.abs(fit.last_step) > 0.1
-        is_unbounded |= np.isinf(fit.errors(np.eye(len(fit.parameters))))
+        is_unbounded = fit.is_unbounded | np.isinf(fit.errors(np.eye(len(fit.parameters))))
         names = [
             fit.model.terms.names[one.term]
             for one in terms

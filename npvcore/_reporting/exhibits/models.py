@@ -210,8 +210,8 @@ def _estimates(coefficients: Sequence[Coefficient]) -> Estimate:
 
 def ratios(coefficients: Sequence[Coefficient]) -> Estimate:
     logs = _estimates(coefficients)
-    ratio = np.exp(np.clip(logs.estimate, -50, 50))
-    return Estimate.normal(ratio, ratio * logs.se, "log")
+    ratio, lower, upper = np.exp(np.clip([logs.estimate, logs.lower, logs.upper], -50, 50))
+    return Estimate(ratio, ratio * logs.se, lower, upper)
 
 
 def _colours(diagnostics: Fitted) -> dict[str, str]:
