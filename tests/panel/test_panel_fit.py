@@ -10,6 +10,7 @@ from helpers import UTILITIES, analyse, refusal, remedied, table
 from panel_trials import COSTS, DIAGRAM, RATES, generator, paths, visits
 from scipy.linalg import expm
 
+import npvcore
 from npvcore._analysis.results.intensities import Intensities
 from npvcore._core.flows import Start
 from npvcore._estimation.panel import fit as fitting
@@ -178,8 +179,16 @@ def test_a_fit_that_does_not_converge_names_its_arrow(gap):
     assert "does not converge" in text and "Ill → Dead" in text and "Merge the state" in text
 
 
-def test_states_that_alternate_at_every_visit_have_no_maximum():
-    rows = pd.DataFrame({"id": np.repeat(np.arange(30), 5), "time": np.tile(np.arange(5), 30)})
+@pytest.mark.parametrize(("count", "times"), [(30, 5), (40, 6), (1000, 5)])
+def test_states_that_alternate_at_every_visit_have_no_maximum(count, times):
+    rows = pd.DataFrame({"id": np.repeat(np.arange(count), times), "time": np.tile(np.arange(times), count)})
     rows["state"] = np.where((rows.id + rows.time) % 2, "Well", "Ill")
     text = str(refusal(rows, data=PANEL["data"]))
     assert "does not converge" in text and "Ill → Well" in text and "Well → Ill" in text
+
+
+def test_a_fast_intensity_that_the_visits_can_tell_is_not_refused():
+    rows = visits(paths(1500, 7, {("Well", "Ill"): 0.3, ("Ill", "Dead"): 8.0}), 7, 1)
+    diagram = {"states": DIAGRAM["states"], "transitions": [("Well", "Ill"), ("Ill", "Dead")]}
+    results = npvcore.analyse(rows, data=PANEL["data"], diagram=diagram, time_unit="years", horizon=2)
+    assert results.table("intensities")["Control"].iloc[1] == pytest.approx(8, rel=0.2)

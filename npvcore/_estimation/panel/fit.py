@@ -25,6 +25,8 @@ _FLAT = 1e-11
 _FASTEST = 200.0
 """Transitions in a usual gap between rows, of which visits can tell nothing."""
 _RISING = 0.02
+_FAST = 5.0
+"""Transitions in a usual gap, past which Newton's step may be no more than rounding."""
 _FIRST_PATIENTS = 4000
 """With several times as many, the search starts from the fit to so many."""
 _MOST_CELLS = 1_000_000
@@ -86,11 +88,15 @@ class PanelModel:
             most_steps=200,
         )
         # The likelihood can level off so fast that nothing is gained, while an intensity still rises.
-        is_rising = (self.spread @ found.step @ self.mean_patients > _RISING) & (
-            self.paces(found.parameters) > 1
-        )
+        step, paces = found.step, self.paces(found.parameters)
+        if paces.max() > _FAST:
+            rows = np.einsum("dtp,ta->dap", self.spread, self.mean_patients).reshape(paces.size, -1)
+            faster = np.linalg.pinv(rows) @ (paces > paces.max() / _FAST).ravel()
+            if self._evaluate(found.parameters + faster, weights).value > found.point.value - 1e-3:
+                step = faster
+        is_rising = (self.spread @ step @ self.mean_patients > _RISING) & (paces > 1)
         converged = found.converged and math.isfinite(found.point.value) and not is_rising.any()
-        return PanelFit(self, weights, found.parameters, found.step, converged, found.point)
+        return PanelFit(self, weights, found.parameters, step, converged, found.point)
 
     def years(self, parameters: Floats, nudge: Floats | float = 0.0) -> Floats:
         """Shape (pairs, states), with a ``nudge`` (periods × arrows,) added to every log intensity."""
