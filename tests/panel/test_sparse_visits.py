@@ -62,6 +62,7 @@ def test_a_fit_that_fails_for_a_few_patients_names_the_term():
 def test_a_covariate_on_the_first_row_alone_holds_at_later_visits():
     rows = ROWS.assign(x=ROWS.x.where(ROWS.time == 0)).sample(frac=1, random_state=1)
     pd.testing.assert_frame_equal(rates(rows, **adjusted("x")), rates(ROWS, **adjusted("x")))
+    assert any("earlier value" in note for note in analyse(rows, **PANEL | adjusted("x")).to_dict()["notes"])
 
 
 def test_a_vague_hazard_ratio_has_limits_that_agree_with_its_test():
@@ -69,3 +70,10 @@ def test_a_vague_hazard_ratio_has_limits_that_agree_with_its_test():
     ratio, lower, upper = (ratios[f"Hazard ratio{end}"] for end in ("", ": lower 95%", ": upper 95%"))
     assert (ratios["Hazard ratio: SE"] > ratio).any()
     np.testing.assert_allclose(upper / ratio, ratio / lower)
+
+
+def test_a_vague_intensity_has_the_limits_of_its_logarithm():
+    found = analyse(ROWS[ROWS.id < 24], **PANEL).to_dict()["panel"]["intensities"].values()
+    rates = pd.DataFrame(one for arm in found for state in arm.values() for one in state.values()).dropna()
+    assert (rates.se > rates.estimate).any()
+    np.testing.assert_allclose(rates.upper / rates.estimate, rates.estimate / rates.lower)

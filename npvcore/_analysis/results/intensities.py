@@ -76,7 +76,7 @@ class Intensities:
         With interactions, an arm's own coefficient is for covariates of 0, or at their first level.
         """
         fit, terms, found = self.fit, self.fit.model.terms, []
-        is_told = (np.abs(fit.last_step) < 0.1) & np.isfinite(fit.errors(np.eye(len(fit.parameters))))
+        is_told = ~fit.is_unbounded & np.isfinite(fit.errors(np.eye(len(fit.parameters))))
         for arrow, term, place in fit.model.coefficients:
             scale = (
                 terms.scale[term] if is_told[place] and not fit.is_vanishing[..., arrow].all() else math.nan
@@ -92,5 +92,6 @@ class Intensities:
         return found
 
     def _on_log_scale(self, values: Floats, rows: Floats) -> Estimate:
-        variance = np.einsum("rp,pq,rq->r", rows, self.covariance, rows).clip(0)
-        return Estimate.normal(values, values * np.sqrt(variance), "log", self._quantile)
+        se = np.sqrt(np.einsum("rp,pq,rq->r", rows, self.covariance, rows).clip(0))
+        factor = np.exp(np.minimum(self._quantile * se, 50))
+        return Estimate(values, values * se, values / factor, values * factor)

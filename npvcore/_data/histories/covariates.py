@@ -172,6 +172,8 @@ class Design(Terms):
     def __init__(self, histories: Histories, names: Sequence[str], model: Model) -> None:
         self.warnings: list[Finding] = []
         self.with_blanks: set[str] = set()
+        self.carried_on: list[str] = []
+        """Those with blanks at some visits, which took the patient's earlier value."""
         self._histories = histories
         self._used = histories.rows_in_use
         covariates = {
@@ -232,6 +234,8 @@ class Design(Terms):
         values, levels = covariate.values, covariate.levels
         if self._histories.is_panel:
             values = _carried_on(values, self._histories)
+            if np.isnan(values).sum() < np.isnan(covariate.values).sum():
+                self.carried_on.append(covariate.name)
         blank: Mask = np.isnan(values) & self._used
         known = values[self._used & ~blank]
         if blank.any():

@@ -24,6 +24,8 @@ def panel_notes(route: PanelRoute) -> Iterator[str]:
     design = route.fit.model.design
     if averaged := [name for name in design.covariates if name not in route.profile]:
         yield f"Results are averaged over all patients' {listing(averaged)}, the same in every arm."
+    if design.carried_on:
+        yield f"Where {listing(design.carried_on)} is blank at a visit, the patient's earlier value is used."
     if design.covariates and route.start.state is None and route.cohort.has_several_starts:
         yield "Every kind of patient starts in the arm's own mix of states."
     if route.costs:
