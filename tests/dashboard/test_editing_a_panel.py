@@ -88,6 +88,7 @@ def test_a_merger_is_the_file_with_one_name_for_both():
 @pytest.mark.parametrize("rows", [ROWS, ROWS.assign(note="x"), ROWS.rename(columns={"state": "stage"})])
 def test_a_corrected_copy_keeps_the_arrows_with_no_question(rows):
     workspace = opened()
+    workspace.change(model={"intervals": [1], "periods": [2]})
     first = figures(workspace)
     opening.upload(workspace, csv(rows, "corrected.csv"))
     if workspace.draft.guess:

@@ -301,7 +301,7 @@ class Draft:
     def finished(self) -> Settings:
         settings = completed(self._settings(), self.cohort(), self.is_guessed)
         if self.keeps_earlier and "panel" in (settings.data.layout, self.earlier.data.layout):
-            settings = suited_to(settings, self.cohort())
+            settings = suited_to(settings, self.cohort(), self.earlier)
         if not self.keeps_earlier:
             settings = leading_into(settings, self.cohort().diagram.states, self.cohort().arms)
         elif self.in_hand and not (settings.decision.reference or settings.tree):
@@ -334,9 +334,9 @@ class Draft:
         return remedied(afresh(chosen), {**tree, **values_of(self.renamed(self.reading))})
 
 
-def suited_to(settings: Settings, cohort: Cohort) -> Settings:
-    """Without what is set for arrows that it lacks, and in a panel the intervals of cost."""
-    if cohort.histories.is_panel:
+def suited_to(settings: Settings, cohort: Cohort, earlier: Settings) -> Settings:
+    """Without what is set for arrows that it lacks, and in a new panel the cost models' intervals."""
+    if cohort.histories.is_panel and earlier.data.layout != "panel":
         settings = remedied(settings, {("model", "intervals"): None})
     return restrict(settings, cohort.diagram.states, cohort.diagram.arrows)
 

@@ -23,7 +23,7 @@ def remedy(workspace: Workspace, chosen: Remedy, refused: Settings | None = None
             cohort = cohort_of(workspace.study, asked)
         except InputError as error:
             raise Refused(error, asked) from None
-        workspace.apply_numbers(suited_to(asked, cohort), asked)
+        workspace.apply_numbers(suited_to(asked, cohort, settings), asked)
     else:
         apply = workspace.apply_numbers if workspace.unfinished else workspace.apply
         apply(remedied(settings, chosen.changes))
