@@ -41,6 +41,8 @@ class Conversion:
         self.lost = ["the patients' records, with their checks and any new fit", *model.lost]
         """Each as it would follow "Not kept:"."""
         settings = self._with_inputs_that_fit(model.settings)
+        if self._after.study_name != analysis.study_name:  # It was named for the file.
+            settings = changed(settings, report={"title": analysis.trial.study_name})
         self.settings = changed(settings.without("scenarios"), scenarios=dict(self._scenarios(settings)))
 
     @classmethod

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pyarrow.compute as pc
 
+from npvcore._arrays import sum_by
 from npvcore._data.files.placeholders import among_counts, placeholder
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.time_doubts import on_codes
@@ -12,7 +14,7 @@ from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import COST_ROLES, Source
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import is_length_of_stay, multiple_in
-from npvcore._errors import Finding, Path, Remedy, listing
+from npvcore._errors import Finding, Path, Remedy, counted, listing
 
 QUANTITY = "data.ledger_columns.quantity"
 _QUANTITIES = ("quantity", "qty", "units")
@@ -20,6 +22,7 @@ _QUANTITIES = ("quantity", "qty", "units")
 
 def about_money(source: Source, stays: RawStays, bills: list[RawBills]) -> Iterator[Finding]:
     yield from _on_costs(source)
+    yield from _on_money_twice(source, stays, bills)
     data = source.data
     read = {
         "sojourn_cost": stays.sojourn_cost,
@@ -58,6 +61,30 @@ def about_money(source: Source, stays: RawStays, bills: list[RawBills]) -> Itera
         yield from _on_other_columns(
             source, some, [one for one in bills if one.cells.table.name == some.cells.table.name]
         )
+
+
+def _on_money_twice(source: Source, stays: RawStays, bills: list[RawBills]) -> Iterator[Finding]:
+    """A table of bills, or one category of it, comes to what most patients' own rows do."""
+    own = [(source.patient[stays.position], cost) for cost in (stays.sojourn_cost, stays.transition_cost)]
+    own += [(some.patient, some.money) for some in bills if not some.is_ledger]
+    total = np.zeros(len(source.ids))
+    for whose, cost in own:
+        if cost is not None:
+            total += sum_by(whose.clip(0), np.nan_to_num(cost) * (whose >= 0), len(total))
+    for some in (some for some in bills if some.is_ledger and total.any()):
+        whose, money = some.patient.clip(0), some.money * (some.patient >= 0)
+        kinds = some.category.codes + 1 if some.category else 0 * whose
+        parts, part = np.unique(kinds * len(total) + whose, return_inverse=True)
+        billed = np.append(sum_by(whose, money, len(total)), sum_by(part, money, len(parts)))
+        whose = np.append(np.arange(len(total)), parts % len(total))
+        same = len(np.unique(whose[np.abs(billed - total[whose]) < 0.01 * total[whose]]))
+        if same > max(2, (total > 0).sum() / 2):
+            yield Finding(
+                f"For {counted(same, 'patient')}, the costs in {source.table.name} come to the same as their "
+                f"bills in {some.cells.table.name}, or as one category of those, and both are counted. If "
+                "that is the same money, costs are far too high: remove the bills or the column of costs.",
+                setting="data.columns",
+            )
 
 
 def _on_other_columns(source: Source, bills: RawBills, of_its_table: list[RawBills]) -> Iterator[Finding]:

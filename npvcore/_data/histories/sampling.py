@@ -24,8 +24,10 @@ def read_weights(histories: Histories, name: str) -> tuple[Floats, list[Finding]
     used = histories.rows_in_use
     values = np.zeros(len(used))
     values[used] = cells.where(used).numbers(column)
+    own, first = values[stays.position], values[patients.position][stays.patient]
+    values[stays.position] = np.where(np.isnan(own) & histories.is_panel, first, own)
     differs = np.zeros(len(used), dtype=bool)
-    differs[stays.position] = values[stays.position] != values[patients.position][stays.patient]
+    differs[stays.position] = values[stays.position] != first
     for faulty, problem, advice in (
         (np.isnan(values), "is blank, and every patient needs a weight", "Fill it in, or exclude them."),
         (values < 0, "is negative, which no sampling weight can be", "Correct it, or check the column."),

@@ -6,6 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, min_by, starts_run
 from npvcore._core.clock import tolerance
+from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.bills import SET_ASIDE
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
@@ -93,9 +94,15 @@ def _from_origin(
         is_visit = (stays.start >= origin - slack) & starts_run(stays.position)
         begin = min_by(patient[is_visit], stays.start[is_visit], len(end), np.inf)
         keep = stays.start >= begin[patient]
+        source.baseline = _with_earlier_values(source, stays.position, keep & starts_run(patient, keep))
     shown = f"{in_digits(source.data.origin or 0)} {source.data.time_unit}"
     if not keep.any():
-        text = f"Time 0 is set at {shown}, and every history has ended by then. Choose an earlier time."
+        why = (
+            "every history has ended by then"
+            if stays.seen is None
+            else "nobody is followed on from a later visit"
+        )
+        text = f"Time 0 is set at {shown}, and {why}. Choose an earlier time."
         raise refusal(Finding.choice(text, "data.origin", {"Use the file's own time 0": None}, "warning"))
     remains = np.bincount(patient[keep], minlength=len(end)) > 0
     source.note(
@@ -116,6 +123,17 @@ def _from_origin(
         )
         shifted.append(replace(some, start=_since(some.start, origin), stop=_since(some.stop, origin)))
     return replace(later, start=_since(later.start, origin), stop=_since(later.stop, origin)), shifted
+
+
+def _with_earlier_values(source: Source, position: Ints, is_new_first: Mask) -> Cells:
+    """A blank at the visit that becomes a patient's first has their last value before it."""
+    table, is_first = source.table, starts_run(source.patient[position])
+    for name in set(table.columns) - set(source.columns.values()):
+        is_own = np.asarray(source.cells.text(name).is_valid())[position] | is_first
+        row, last = np.arange(len(table)), np.maximum.accumulate(np.arange(len(position)) * is_own)
+        row[position[is_new_first]] = position[last[is_new_first]]
+        table = table.with_column_of(table, name, row)
+    return Cells(table, source.data, source.columns["id"])
 
 
 def _since(times: Floats, origin: float) -> Floats:

@@ -99,6 +99,9 @@ def _with_ends(source: Source, rows: Rows) -> Rows:
                 "Followed to their own last contact or row with no state, and not to the close: "
                 f"{counted(early, 'patient')}. If every death is known up to the close, remove those times."
             )
+        if (is_later := is_open & (last.time > closing + MOST_ROUNDING)).any():
+            advice = "It counts, though other survivors are not followed that long. Check the date."
+            source.warn(source.finding(last.position[is_later], "A row comes after the closing date", advice))
         contact = np.where(is_open, closing, contact)
     is_due = rows.time <= (death + tolerance(rows.time.max()))[rows.patient]
     is_near = (rows.time > death[rows.patient] - MOST_ROUNDING) & (rows.state == state[rows.patient])
@@ -210,6 +213,17 @@ def _read_amounts(source: Source, every: Rows, rows: Rows) -> Mask:
     if is_unknown.any() and data.blank_costs == "model":
         text = "With states seen at visits, no blank cost is predicted from the patient's other costs."
         source.warn(Finding(text, (Remedy.setting("Leave the blanks out", "data.blank_costs", "mean"),)))
+    is_late = rows.is_first & (rows.time > (data.origin or 0) / source.timing.units_per_year + MOST_ROUNDING)
+    if len(
+        late := [
+            row for part in visits.parts for row in rows.position[is_late & (part.amount[rows.position] > 0)]
+        ]
+    ):
+        cause = "A first visit comes after time 0, and its cost or use counts as an initial cost"
+        advice = (
+            "If it is for the time before that visit, make it 0, since that time has the fitted costs too."
+        )
+        source.warn(source.finding(np.array(late), cause, advice))
     for part in visits.parts:
         _doubt_totals(source, rows, part.column, part.amount[rows.position])
         used = (np.abs(part.amount) > 0) | (is_blank & ~is_unknown & np.isnan(part.amount))

@@ -160,5 +160,5 @@ def _on_costs(route: PanelRoute) -> Iterator[Finding]:
                 f"The fitted cost of {what} is below 0{_where(route, is_negative)} "
                 f"({rounded(lowest.min(), 3)}). The total still follows the bills, but its split among the "
                 "states does not, and nor do results for another start or past the data. Merge rare states, "
-                "or type the prices."
+                f"{'use fewer intervals of cost, ' * bool(len(costs.changes))}or type the prices."
             )

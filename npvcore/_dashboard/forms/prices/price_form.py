@@ -38,10 +38,10 @@ class PriceForm:
         in_use = [item.stops for item in valuation.schedule if item.stops]
         self._is_panel = bool(workspace.cohort and workspace.cohort.histories.is_panel)
         self._stops = list(dict.fromkeys([NEVER, *free_columns(workspace) * (not self._is_panel), *in_use]))
-        self._rows = price_rows.rows_of(
-            valuation, self._diagram, Style(analysis).time_unit[:-1] if analysis else "year"
-        )
         found = from_the_data(analysis) if analysis and analysis.has_records and not workspace.waiting else {}
+        self._rows = price_rows.rows_of(
+            valuation, self._diagram, Style(analysis).time_unit[:-1] if analysis else "year", found
+        )
         self._measured = [found.get(row.item, "") if row.item else "" for row in self._rows]
 
     def table(self) -> None:

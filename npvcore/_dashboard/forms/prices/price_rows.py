@@ -1,6 +1,6 @@
 """Every typed price and utility as the rows of one table, and back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,9 +61,20 @@ def places(diagram: Diagram) -> list[str]:
     return [*diagram.living, ANY_STATE, *_transitions(diagram), AT_THE_START]
 
 
-def rows_of(valuation: Valuation, diagram: Diagram, period: str) -> list[Row]:
-    """Each state's cost and utility has a row, typed or not. Plain prices are shown for one ``period``."""
-    rows = list(_plain_rows(valuation, None, diagram, period))
+def rows_of(
+    valuation: Valuation, diagram: Diagram, period: str, found: Collection[tuple[str, str]] = ()
+) -> list[Row]:
+    """Each state's cost and utility has a row, typed or not, as has a cost of dying that is ``found``.
+
+    Plain prices are shown for one ``period``.
+    """
+    is_small = len(diagram.arrows) <= _MOST_BLANK_TRANSITIONS
+    blank = [
+        (a, b)
+        for a, b in diagram.arrows
+        if is_small or (b not in diagram.living and ("cost", arrow_label(a, b)) in found)
+    ]
+    rows = list(_plain_rows(valuation, None, diagram, period, blank))
     for arm, table in valuation.arms.items():
         rows += _plain_rows(table, arm, diagram, period)
     return rows + [row for item in valuation.schedule for row in item_rows(item)]
@@ -166,7 +177,9 @@ def _add_plain(table: dict[str, Any], row: Row, diagram: Diagram) -> None:
         table.setdefault("transition_costs", []).append({"from": source, "to": target, "cost": row.amount})
 
 
-def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str) -> Iterator[Row]:
+def _plain_rows(
+    table: ArmPrices, arm: str | None, diagram: Diagram, period: str, blank: Collection[tuple[str, str]] = ()
+) -> Iterator[Row]:
     for state in diagram.living:
         if arm is None or state in table.state_costs:
             its_period, cost = _for_period(table.state_costs.get(state), period)
@@ -176,7 +189,7 @@ def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str
             yield Row(None, UTILITY, table.utilities.get(state), state, arm or ALL_ARMS)
     transitions = {(entry.source, entry.to): entry.cost for entry in table.transition_costs}
     for arrow in diagram.arrows:
-        if arrow in transitions or (arm is None and len(diagram.arrows) <= _MOST_BLANK_TRANSITIONS):
+        if arrow in transitions or arrow in blank:
             yield Row(None, ONCE, transitions.get(arrow), arrow_label(*arrow), arm or ALL_ARMS)
     if table.initial_cost is not None:
         yield Row(None, ONCE, table.initial_cost, AT_THE_START, arm or ALL_ARMS)
