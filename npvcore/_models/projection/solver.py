@@ -151,6 +151,8 @@ def project(
                 transitions[k, arrow, band] += inflow[sources[arrow]] * new_transitions[arrow, band]
             for state in range(states):
                 years[k, state, band] += inflow[state] * new_years[state, band]
+        if is_living.all():  # Or the error would be all that tells the arms' life-years apart.
+            years[k] *= (times[k + 1] - times[k]) * occupancy[k].sum() / years[k].sum()
         for state in range(states):
             if not is_living[state]:
                 occupancy[k + 1, state] += inflow[state]
