@@ -155,7 +155,8 @@ def _ranked(plan: Plan, columns: Columns, readings: list[Reading]) -> list[Readi
             *(other.score for other in others),
             following.evidence + 5 * _FOR_A_COLUMN if following else -np.inf,
         ]
-        if first.reading.evidence >= SURE and first.score > max(rivals) + _CLOSE:
+        is_claim = ("data", "exact_states") in first.reading.changes  # Only the analyst can make that.
+        if first.reading.evidence >= SURE and first.score > max(rivals) + _CLOSE and not is_claim:
             return [first.reading]
     usable = [each for each in tried if each.result or each.reading.evidence >= SURE]
     usable.sort(key=lambda each: -each.score)

@@ -127,6 +127,20 @@ def test_exact_changes_raise_no_question_even_in_stays_that_are_split_each_year(
     assert questions(exact_log())[0] == questions(as_stays(split.sort_values(["id", "time"])))[0] == []
 
 
+def test_a_log_that_changes_between_yearly_repeats_is_not_taken_for_visits():
+    yearly = visits(STAYS, 1, jitter=0).dropna()[["id", "time", "state"]]
+    rows = pd.concat([exact_log(), yearly]).drop_duplicates().sort_values(["id", "time"])
+    asked, settings = questions(rows)
+    assert (asked, settings["data"]["layout"]) == ([], "events")
+    assert "look like visits" not in str(npvcore.analyse(rows, **settings).warnings)
+
+
+def test_visits_that_a_panel_would_refuse_are_not_taken_as_exact_unasked():
+    rows = SEEN.dropna()[["id", "time", "state"]].rename(columns={"state": "status"}).assign(cost=100)
+    guess = npvcore.guess(pd.concat([rows, rows[::10].assign(cost=50)]), time_unit="years")
+    assert any("was seen only then" in answer for answer in guess.answers)
+
+
 def test_a_log_whose_repeats_carry_bills_is_asked_about_once():
     bills = SEEN[SEEN.time > 0].dropna()[["id", "time", "state"]].assign(cost=100)
     rows = pd.concat([exact_log().assign(cost=0), bills]).sort_values(["id", "time"])

@@ -119,3 +119,25 @@ def test_rows_that_may_mean_something_else_are_warned_of():
     for words, (some, data) in cases.items():
         assert words not in plain
         assert words in str(analyse(some, data={"layout": "panel"} | data, horizon=1).warnings)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ({"unknown_states": ["Alvie"]}, 'on no row of "state": Alvie'),
+        ({"stray_events": "exclude"}, '"stray_events" has no meaning'),
+        ({}, '"last_contact" is not used, and it seems to follow 1 survivor'),
+    ],
+)
+def test_what_a_panel_does_not_use_is_warned_of(data, words):
+    rows = table(ROWS).assign(last_contact=7)
+    assert words in str(analyse(rows, data={"layout": "panel"} | data, horizon=1).warnings)
+    for stop in ("last_contact", ""):
+        assert words not in str(analyse(rows, data={"layout": "panel", "columns": {"stop": stop}}).warnings)
+
+
+def test_with_no_absorbing_state_every_arm_lives_to_the_horizon():
+    rows = visits(paths(100, 1), 1).dropna(subset="state").replace({"state": {"Dead": "Well"}})
+    results = analyse(rows, data={"layout": "panel"}, horizon=3, discount_rate=0)
+    years = [arm["life_years"]["estimate"] for arm in results.to_dict()["arms"].values()]
+    assert years == pytest.approx([3, 3], abs=1e-12)

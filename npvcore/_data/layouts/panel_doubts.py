@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +13,10 @@ from npvcore._core.diagram import Diagram
 from npvcore._core.states import names_death, stands_apart
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.timing import DAYS, closings
-from npvcore._errors import Finding, Path, Remedy, counted, listing
+from npvcore._data.layouts.visits import event_times
+from npvcore._errors import Finding, InputError, Path, Remedy, counted, listing
 from npvcore._words import in_digits
 
 _LONG_WAIT = 0.95
@@ -77,7 +80,19 @@ class Signs:
         self.moves_on = self.changes & ~is_last
         """Unlike a death, these have a row after them."""
         count = self._stays.sum()
-        self.repeat_often = bool(count >= max(_MANY_REPEATS * (count + self.changes.sum()), _FEWEST_REPEATS))
+        is_often = count >= max(_MANY_REPEATS * (count + self.changes.sum()), _FEWEST_REPEATS)
+        self.repeat_often = bool(is_often) and not self._change_between_repeats()
+        """Not counting repeats that only split the stays of a log."""
+
+    def _change_between_repeats(self) -> bool:
+        """The repeats keep a rhythm, as yearly bills do, and most changes to each state come ahead of it."""
+        rows, steady = self._rows, self._stays & ~np.roll(self.changes, 1)
+        if min(steady.sum(), self.moves_on.sum()) < _FEWEST_REPEATS:
+            return False
+        gap = np.diff(rows.time, prepend=0)
+        is_early, state = gap < 0.75 * np.median(gap[steady]), rows.state[self.moves_on]
+        are_early = np.bincount(state, is_early[self.moves_on]) >= 0.6 * np.bincount(state)
+        return bool(is_early[steady].mean() < 0.02 and are_early.all())
 
     @property
     def repeat_from_the_start(self) -> bool:
@@ -205,7 +220,25 @@ def about_rows(
         cause = "Rows with a blank state after the last visit count as time known to be alive"
         advice = "If they are only visits that never took place, remove them, or survival is too high."
         yield source.finding(rows.position[counts], cause, advice)
+    yield from _on_unused_contacts(source, rows, ~is_after & diagram.is_living[rows.state[rows.last_known]])
     yield from _on_late_deaths(source, rows.take(~is_after), is_exact & ~diagram.is_living)
+
+
+def _on_unused_contacts(source: Source, rows: Rows, is_open: Mask) -> Iterator[Finding]:
+    """``is_open`` marks the rows that leave a patient alive."""
+    if "stop" in source.data.columns or source.data.closing is not None:
+        return
+    last = rows.take(ends_run(rows.patient) & is_open)
+    for column in (one for one in named_as(source.table, "stop") if one in source.unused):
+        with suppress(InputError):
+            contact = source.of_patients(event_times(source, column, source.timing.unit_of(column)), column)
+            if later := int((contact[last.patient] > last.time + 1 / DAYS).sum()):
+                text = (
+                    f'The column "{column}" is not used, and it seems to follow {counted(later, "survivor")} '
+                    "past their last row. If deaths in that time are counted, survival is too low."
+                )
+                answers = {"It is the last contact": column, "Leave it unused": ""}
+                yield Finding.choice(text, "data.columns.stop", answers, "warning")
 
 
 def _keep_to_visits(rows: Rows, died: Mask) -> bool:

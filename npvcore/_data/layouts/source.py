@@ -119,9 +119,13 @@ class Source:
         by_code = any(code.lstrip("-").isdigit() for code in self.data.labels)
         coded = self.cells.names(column, _limits.STATES + 5, "states", labelled=not by_code)
         declared = {state.casefold() for state in self.settings.diagram.states or ()}
-        unknown = {
-            clean_name(name).casefold() for name in self.data.unknown_states if self.data.layout == "panel"
-        }
+        codes = self.data.unknown_states if self.data.layout == "panel" else ()
+        unknown = {clean_name(name).casefold() for name in codes}
+        found = {name.casefold() for code in coded.levels for name in (code, self.label(code))}
+        if absent := [name for name in codes if clean_name(name).casefold() not in found]:
+            text = f'Said to mean an unknown state, but on no row of "{column}": {listing(absent)}.'
+            rest = [name for name in codes if name not in absent]
+            self.warn(Finding.choice(text, "data.unknown_states", {"Remove that": rest}, "warning"))
         index = []
         for position, code in enumerate(coded.levels):
             name = self.label(code)

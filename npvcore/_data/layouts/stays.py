@@ -31,6 +31,8 @@ def read_stays(source: Source) -> RawStays:
         "exact_states": data.exact_states is not None and data.layout in ("wide", "visits", "cost-history"),
         "unknown_states": data.unknown_states and data.layout != "panel",
         "recurring": data.recurring and data.layout not in ("wide", "events"),
+        "stray_events": data.stray_events == "exclude" and data.layout not in ("wide", "events"),
+        "overlapping_stays": data.overlapping_stays == "join" and data.layout not in ("wide", "events"),
         "gap_times": data.gap_times and not _has_one_time_a_row(source),
         "unseen": data.unseen == "censor" and data.layout != "wide",
         "late_deaths": data.late_deaths in ("censor", "follow") and data.layout != "wide",
