@@ -107,12 +107,13 @@ def from_the_data(analysis: Analysis) -> dict[tuple[str, str], str]:
         lumps = values[:, layout.transition_cost] / values[:, layout.transitions]
     is_measured = np.array([prices.is_measured for prices in analysis.model_prices])
     how = ", fitted" if analysis.panel else ", recorded"
+    has_steps = bool(analysis.panel and analysis.panel.costs and len(analysis.panel.costs.changes))
     for state in np.flatnonzero(diagram.is_living):
         name = diagram.states[state]
         say(
             ("utility", name), analysis.utilities[is_measured[:, state], state], "{:.3f}".format, ", measured"
         )
-        say(("cost", name), rates[:, state], amount, how)
+        say(("cost", name), rates[:, state], amount, how + " mean over time" * has_steps)
     for arrow, each in zip(diagram.arrows, lumps.T, strict=True):
         say(("cost", arrow_label(*arrow)), each, amount, how)
     return found
