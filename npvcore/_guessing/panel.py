@@ -10,9 +10,11 @@ from npvcore._core.states import names_death, stands_apart
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.arrows import grade_of
 from npvcore._data.layouts.gap_times import look_like_gaps, on_gaps
-from npvcore._data.layouts.panel_doubts import AS_VISITS, NO_STATE, Rows, Signs
+from npvcore._data.layouts.panel_doubts import NO_STATE
+from npvcore._data.layouts.rows import Rows
 from npvcore._data.layouts.statuses import Level
 from npvcore._data.layouts.synonyms import named_as
+from npvcore._data.layouts.visit_signs import AS_VISITS, Signs
 from npvcore._data.layouts.vocabulary import ENDINGS, is_age, is_gap
 from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing import intervals, pairing

@@ -141,3 +141,13 @@ def test_with_no_absorbing_state_every_arm_lives_to_the_horizon():
     results = analyse(rows, data={"layout": "panel"}, horizon=3, discount_rate=0)
     years = [arm["life_years"]["estimate"] for arm in results.to_dict()["arms"].values()]
     assert years == pytest.approx([3, 3], abs=1e-12)
+
+
+def test_dates_need_no_unit_of_time():
+    days = table(ROWS).assign(time=lambda rows: 400 * rows.time, cost=[0, 5, 90, 0, 7, 20])
+    dates = days.assign(time=pd.Timestamp("2020-01-31") + pd.to_timedelta(days.time + 30 * days.id, "D"))
+    found, usual = (
+        analyse(rows, data={"layout": "panel"}, time_unit=unit).to_dict()["arms"]["All"]["npv"]
+        for rows, unit in ((dates, None), (days, "days"))
+    )
+    assert found == pytest.approx(usual)

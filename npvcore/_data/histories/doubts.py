@@ -12,10 +12,10 @@ from npvcore._core.states import names_death
 from npvcore._data.histories.money_doubts import about_money
 from npvcore._data.histories.repeat_doubts import about_repeats
 from npvcore._data.histories.time_doubts import about_other_tables, about_times
-from npvcore._data.layouts.panel_doubts import on_visits_as_stays
 from npvcore._data.layouts.rows import FollowUp, RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
+from npvcore._data.layouts.visit_signs import on_visits_as_stays
 from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import Finding, InputError, Path, Remedy, counted
 

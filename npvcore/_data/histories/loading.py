@@ -67,7 +67,7 @@ def load(
     with checks.blaming_copies(source):
         checks.check(source, raw, start, stop, diagram, arms)
     read = read_scores(source, score_table)
-    patient, origin = source.patient[raw.position], window.origin_of(source)
+    patient, origin = source.patient[raw.position], source.origin
     follow_up = FollowUp.of(raw, patient, diagram.is_living)
     has_costs = bool(bills) or raw.sojourn_cost is not None or raw.transition_cost is not None
     forms, until = read_forms(source, ledgers, follow_up, has_costs)

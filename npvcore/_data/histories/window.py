@@ -31,19 +31,13 @@ def cut(source: Source, stays: RawStays, bills: list[RawBills]) -> tuple[RawStay
         reason = "after the watch for an event ended"
         bills = [_without(source, some, np.where(until < end, until, np.inf), end, reason) for some in bills]
     if source.data.origin is not None:
-        stays, bills = _from_origin(source, stays, bills, origin_of(source))
+        stays, bills = _from_origin(source, stays, bills, source.origin)
     return stays, bills
-
-
-def origin_of(source: Source) -> float:
-    """In years."""
-    origin = source.data.origin
-    return 0.0 if origin is None else origin / source.timing.units_per_year
 
 
 def before_origin(source: Source, stays: RawStays) -> Floats:
     """Shape (2, patients): for how long each had been seen at the origin, and how long in their state."""
-    years, origin = np.zeros((2, len(source.ids))), origin_of(source)
+    years, origin = np.zeros((2, len(source.ids))), source.origin
     if origin > 0:
         patient = source.patient[stays.position]
         across = (stays.start <= origin + tolerance(origin)) & (stays.stop > origin + tolerance(origin))

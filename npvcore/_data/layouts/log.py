@@ -10,10 +10,10 @@ from npvcore._data.layouts import recurring
 from npvcore._data.layouts.episodes import with_episodes
 from npvcore._data.layouts.gap_times import times_of_rows
 from npvcore._data.layouts.ordering import order_events
-from npvcore._data.layouts.panel_doubts import Rows, on_visits_as_events
-from npvcore._data.layouts.rows import RawStays
+from npvcore._data.layouts.rows import RawStays, Rows
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import closings
+from npvcore._data.layouts.visit_signs import on_visits_as_events
 from npvcore._errors import Finding, counted, refusal
 
 

@@ -12,21 +12,18 @@ from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
 from npvcore._core.clock import index_times, tolerance
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._core.states import names_death
-from npvcore._data.files.cells import Coded
 from npvcore._data.layouts.arrows import diagram_of
 from npvcore._data.layouts.bills import times_of_labels
 from npvcore._data.layouts.codings import event_status
-from npvcore._data.layouts.cover import times_of_patients
 from npvcore._data.layouts.gap_times import times_of_rows
-from npvcore._data.layouts.panel_doubts import Rows, about_rows
+from npvcore._data.layouts.panel_amounts import has_amounts, read_amounts
+from npvcore._data.layouts.panel_doubts import about_rows
 from npvcore._data.layouts.roles import ANSWERS
-from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
+from npvcore._data.layouts.rows import RawStays, Rows
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS, MOST_ROUNDING
-from npvcore._data.layouts.visits import deaths_of, event_times, read_columns
+from npvcore._data.layouts.visits import deaths_of, event_times
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
-
-_FEWEST_STEPS = 20
 
 
 def read_panel(source: Source) -> RawStays:
@@ -52,8 +49,8 @@ def read_panel(source: Source) -> RawStays:
         source.account.leave_out(f"Rows {reason}, which add nothing to it", idle)
     rows = rows.take(~is_after)
     source.account.added = int((~rows.is_in_file).sum())
-    is_unknown = np.full(len(rows), _has_amounts(source))
-    is_unknown[rows.is_in_file] = _read_amounts(source, every, rows.take(rows.is_in_file))
+    is_unknown = np.full(len(rows), has_amounts(source))
+    is_unknown[rows.is_in_file] = read_amounts(source, every, rows.take(rows.is_in_file))
     return _pairs(source, rows, is_unknown)
 
 
@@ -120,7 +117,7 @@ def _with_ends(source: Source, rows: Rows) -> Rows:
     ends = Rows(
         last.position, last.patient, time + is_tied * 0.5 / DAYS, state, np.ones(len(last), dtype=bool)
     )
-    if died.any() and _has_amounts(source):
+    if died.any() and has_amounts(source):
         source.warn(
             "No cost covers the time from a last visit to a death that has no row, so it is taken to cost "
             "what other time in the same states did, and dying nothing. Price dying, or give each death a "
@@ -131,10 +128,6 @@ def _with_ends(source: Source, rows: Rows) -> Rows:
         source.note(f"Deaths and last contacts that have no row, each counted as one: {len(ends):,}.")
     rows = Rows.joined(replace(rows, is_added=~rows.is_in_file), ends)
     return rows.take(np.lexsort((rows.time, rows.patient)))
-
-
-def _has_amounts(source: Source) -> bool:
-    return bool(source.data.use) or "cost" in source.columns
 
 
 def _refuse_first(source: Source, rows: Rows, is_faulty: Mask, cause: str) -> None:
@@ -183,83 +176,12 @@ def _faults(
         )
 
 
-def _read_amounts(source: Source, every: Rows, rows: Rows) -> Mask:
-    """The costs, counts and scores on the rows. Return the rows since whose last one the cost is unknown.
-
-    A first row's cost is an initial one. A blank is unknown after a survivor's last visit, or past cover.
-    """
-    data, size = source.data, len(source.table)
-    columns = {
-        role: source.columns[role] for role in ("time", "cost", "utility", *ANSWERS) if role in source.columns
-    }
-    time, is_pair, is_trailing = np.zeros(size), *np.zeros((2, size), dtype=bool)
-    time[every.position] = every.time
-    since = time.copy()
-    since[rows.position] = np.where(rows.is_first, rows.time, np.roll(rows.time, 1))
-    is_pair[rows.position], is_trailing[rows.position] = ~rows.is_first, rows.is_trailing
-    cover: Floats | float = data.bills_end if isinstance(data.bills_end, float) else np.inf
-    if column := source.columns.get("cost_until"):
-        cover = np.fmin(cover, times_of_patients(source, column, "data.columns.cost_until")[source.patient])
-    is_trailing |= time > cover + tolerance(time)
-    visits = read_columns(source, source.cells, time, since, columns, data.use, "data.use")
-    source.account.used_columns.update(part.column for part in visits.parts)
-    is_blank = is_pair & np.isnan([time, *(part.amount for part in visits.parts)]).any(axis=0)
-    is_unknown = is_blank & (data.blank_costs != "zero") & (is_trailing | (data.blank_costs != "refuse"))
-    if is_unknown.any():
-        source.note(
-            f"The cost since the row before is blank on {counted(int(is_unknown.sum()), 'row')}. That time "
-            "is taken to cost what other patients' time in the same states did."
-        )
-    if is_unknown.any() and data.blank_costs == "model":
-        text = "With states seen at visits, no blank cost is predicted from the patient's other costs."
-        source.warn(Finding(text, (Remedy.setting("Leave the blanks out", "data.blank_costs", "mean"),)))
-    is_late = rows.is_first & (rows.time > (data.origin or 0) / source.timing.units_per_year + MOST_ROUNDING)
-    if len(
-        late := [
-            row for part in visits.parts for row in rows.position[is_late & (part.amount[rows.position] > 0)]
-        ]
-    ):
-        cause = "A first visit comes after time 0, and its cost or use counts as an initial cost"
-        advice = (
-            "If it is for the time before that visit, make it 0, since that time has the fitted costs too."
-        )
-        source.warn(source.finding(np.array(late), cause, advice))
-    for part in visits.parts:
-        _doubt_totals(source, rows, part.column, part.amount[rows.position])
-        used = (np.abs(part.amount) > 0) | (is_blank & ~is_unknown & np.isnan(part.amount))
-        item = None if part.item is None else Coded(np.zeros(used.sum(), dtype=np.int64), [part.item])
-        ends = source.patient[used], since[used], time[used], part.amount[used]
-        roles = {"cost": part.column, "start": columns["time"], "stop": columns["time"]}
-        source.bills.append(
-            RawBills(source.cells.where(used), roles, *ends, item, is_counted=bool(part.item))
-        )
-    if columns.keys() - {"time", "cost"}:
-        source.scores.append(
-            RawScores(source.cells, columns, source.patient, time, visits.score, None, visits.profile)
-        )
-    return is_unknown[rows.position]
-
-
-def _doubt_totals(source: Source, rows: Rows, column: str, amount: Floats) -> None:
-    """A running total hardly ever falls, and the whole total is the same on all of a patient's rows."""
-    steps = np.diff(amount)[~rows.is_first[1:] & (np.abs(amount[:-1]) > 0) & ~np.isnan(amount[1:])]
-    is_running = (steps < 0).sum() <= 0.02 * len(steps) < 0.04 * (steps > 0).sum()
-    is_whole = not steps.any() and len(set(amount[rows.is_first & (amount > 0)])) > _FEWEST_STEPS
-    if len(steps) > _FEWEST_STEPS and (is_running or is_whole):
-        looks = "is the same on all of a patient's rows" if is_whole else "hardly ever falls from row to row"
-        source.warn(
-            f'"{column}" {looks}, as with a {"whole" if is_whole else "running"} total. Each row is read as '
-            "what was spent since the row before, so such totals make costs far too high. If they are "
-            "totals, correct the file."
-        )
-
-
 def _pairs(source: Source, rows: Rows, is_unknown: Mask) -> RawStays:
     """A patient with one row has a pair of no length."""
     known, is_last = rows.last_known, ends_run(rows.patient)
     stop = np.where(is_last, rows.time, np.roll(rows.time, -1))
     seen = np.where(is_last, -1, np.roll(rows.state, -1))
-    is_unknown = np.where(is_last, _has_amounts(source), np.roll(is_unknown, -1))
+    is_unknown = np.where(is_last, has_amounts(source), np.roll(is_unknown, -1))
     state = rows.state[known]
     pairs = RawStays(rows.position[known], state, np.where(seen == state, -1, seen), rows.time, stop)
     return replace(pairs, seen=seen, cost_unknown=is_unknown).take(

@@ -36,6 +36,37 @@ class RawStays(Columns):
 
 
 @dataclass(frozen=True)
+class Rows(Columns):
+    """Those that each name a state, in order of patient and time."""
+
+    position: Ints
+    patient: Ints
+    time: Floats
+    state: Ints
+    """-1 is alive, in an unknown state."""
+    is_added: Mask | None = None
+    """A death or a last contact from a column of its own, which has the position of the last visit."""
+
+    @property
+    def is_in_file(self) -> Mask:
+        return np.ones(len(self), dtype=bool) if self.is_added is None else ~self.is_added
+
+    @property
+    def is_first(self) -> Mask:
+        return starts_run(self.patient)
+
+    @property
+    def last_known(self) -> Ints:
+        """The latest row with a state, up to each."""
+        return np.maximum.accumulate(np.arange(len(self)) * (self.state >= 0))
+
+    @property
+    def is_trailing(self) -> Mask:
+        """After the patient's last known state."""
+        return np.asarray(np.arange(len(self)) > self.last_known[ends_run(self.patient)][self.patient])
+
+
+@dataclass(frozen=True)
 class FollowUp:
     """Of each patient of the file, in years."""
 

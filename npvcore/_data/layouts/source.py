@@ -86,6 +86,11 @@ class Source:
         return column
 
     @property
+    def origin(self) -> float:
+        """In years."""
+        return 0.0 if self.data.origin is None else self.data.origin / self.timing.units_per_year
+
+    @property
     def unused(self) -> list[str]:
         return [column for column in self.table.columns if column not in self.account.used_columns]
 
