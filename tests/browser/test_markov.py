@@ -73,7 +73,7 @@ def test_numbers_are_typed_on_arrows_and_in_cells(visit, server):
     visitor.go("Data")
     visitor.sees("from the trial")
     visitor.go("Learn")
-    visitor.choose("Lesson", "7 of 13: Cycles")
+    visitor.choose("Lesson", "7 of 14: Cycles")
     visitor.click("Just show me")
     visitor.sees("Half and half")
 
