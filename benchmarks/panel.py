@@ -43,6 +43,7 @@ def large(folder: Path) -> Iterator[Finding]:
     """With costs between visits, and a covariate that is all but continuous."""
     for patients in (25_000, 100_000):
         stays = npvcore.simulate({"Control": CONTROL, "Treated": TREATED}, patients // 2, follow_up=(4, 9))
+        # Rounding can put a death at the time of a visit, even of the first.
         rows = (
             at_visits(stays, 0.42)
             .round({"time": 6, "cost": 2, "x": 2})

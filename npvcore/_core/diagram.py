@@ -96,10 +96,7 @@ class Diagram:
 
     def reachable(self, first: Mask) -> Mask:
         """The states that the arrows lead to from some, and those themselves."""
-        reached = first.copy()
-        for _ in self.states:
-            reached[self.targets[reached[self.sources]]] = True
-        return reached
+        return np.asarray(np.isfinite(self.distances[first]).any(axis=0))
 
     def entries(self, state: str) -> list[int]:
         """The arrows by which a state is newly entered.

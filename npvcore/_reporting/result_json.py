@@ -15,7 +15,6 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.bases import estimates_by
 from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.curves import curve, time_in_state
-from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.information import Information
 from npvcore._analysis.results.intensities import Intensities
 from npvcore._analysis.results.rollback import RolledBack
@@ -32,6 +31,7 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.parameters import Reported
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._reporting.exhibits.key_figures import icer_limits
+from npvcore._reporting.exhibits.models import fitted_to
 from npvcore._reporting.exhibits.waterfall import Waterfall
 from npvcore._settings.decision import Basis
 from npvcore._settings.section import FAMILIES, FamilyName
@@ -392,10 +392,8 @@ def _check(result: CheckResult) -> Json:
 
 def _hazards(analysis: Analysis) -> Json:
     result: Json = {}
-    hazards = Intensities.of(analysis).hazards if analysis.panel else []
-    if analysis.has_records and analysis.records.regression:
-        hazards = Diagnostics.of(analysis).cox.hazards
-    for hazard in hazards:
+    is_fitted = analysis.panel or (analysis.has_records and analysis.records.regression)
+    for hazard in fitted_to(analysis).hazards if is_fitted else ():
         terms = result.setdefault(hazard.arrow[0], {}).setdefault(hazard.arrow[1], {})
         terms[hazard.term] = {"coefficient": _plain(hazard.value), "se": _plain(hazard.se)}
     return result

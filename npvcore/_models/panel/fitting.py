@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from npvcore._arrays import Floats
 from npvcore._core.clock import tolerance
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._data.histories.covariates import Design
@@ -39,7 +40,7 @@ def fitted(cohort: Cohort, model: Model) -> PanelFit:
     return cohort.memo.get(("panel fit", model), compute)
 
 
-def refitted(fit: PanelFit, weights: np.ndarray) -> PanelFit:
+def refitted(fit: PanelFit, weights: Floats) -> PanelFit:
     """An intensity that ran to 0 could not come back from there."""
     again = fit.model.fit(weights, None if fit.is_unbounded.any() else fit.parameters)
     if not again.converged:

@@ -146,11 +146,8 @@ class PanelRoute(Projected):
 
     @cached_property
     def _assumptions(self) -> Assumptions:
-        cohort, lifetime, marks = (
-            self.cohort,
-            self.lifetime,
-            np.union1d(self.fit.model.periods, self.model.intervals),
-        )
+        cohort, lifetime = self.cohort, self.lifetime
+        marks = np.union1d(self.fit.model.periods, self.model.intervals)
         never, scale = np.zeros(len(cohort.diagram.states), dtype=bool), float(cohort.follow_up.max())
         if lifetime is None:
             return Assumptions(
