@@ -192,7 +192,6 @@ def _tried(plan: Plan, columns: Columns, sample: Study, reading: Reading) -> _Tr
 def changes_seen(histories: Histories) -> int:
     """From one visit of a panel to the next, among the living."""
     stays = histories.stays
-    assert stays.seen is not None
     return int(
         ((stays.seen >= 0) & (stays.seen != stays.state) & histories.diagram.is_living[stays.seen]).sum()
     )

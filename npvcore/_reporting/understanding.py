@@ -78,7 +78,7 @@ def _visits(cohort: Cohort) -> list[str]:
     unknown = f" Known only to be alive: {counted(int(pairs[:, -1].sum()), 'row')}." * bool(
         pairs[:, -1].any()
     )
-    exact = description.exact_states(histories)
+    exact = histories.exact_states
     which = f"The time of entering {listing(exact)} is exact. Any other" if exact else "Every"
     return [
         f"The states ({listing(diagram.living, 12)}) are seen at {counted(len(time), 'visit')}{apart}. Of "

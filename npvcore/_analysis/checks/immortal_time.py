@@ -43,7 +43,7 @@ def check(analysis: Analysis) -> CheckResult:
         changes["valuation", "horizon"] = rounded_down(left)
     happens = "changes state"
     if exact is not None:
-        happens = f"reaches {' or '.join(np.array(analysis.diagram.states)[exact])}"
+        happens = f"reaches {' or '.join(cohort.histories.exact_states)}"
         changes["model", "periods"] = [at - later for at in analysis.settings.model.periods if at > later]
     found = (
         f"Nobody in {analysis.arms[arm]} {happens} in the first {duration(later, 2)}, when the other "

@@ -32,28 +32,11 @@ def arm_counts(cohort: Cohort) -> list[ArmCounts]:
     return counts
 
 
-def rows_of_panel(histories: Histories) -> tuple[Ints, Floats, Ints]:
-    """Each row's patient, time and state, in order. -1 is alive, in an unknown state."""
-    patients, pairs = histories.patients, histories.stays
-    first = np.searchsorted(pairs.patient, every := np.arange(len(patients)))
-    return (
-        np.insert(pairs.patient, first, every),
-        histories.times[np.insert(pairs.hi, first, patients.entry)],
-        np.insert(pairs.seen, first, patients.first_state),
-    )
-
-
 def visits(histories: Histories) -> tuple[Ints, Floats]:
     """The patient and the time of each row of a panel that finds a living state."""
-    patient, time, state = rows_of_panel(histories)
+    patient, time, state = histories.rows_of_panel()
     is_visit = (state >= 0) & histories.diagram.is_living[state]
     return patient[is_visit], time[is_visit]
-
-
-def exact_states(histories: Histories) -> list[str]:
-    """Those of a panel whose rows give the very time of entering."""
-    assert histories.is_exact is not None
-    return [histories.diagram.states[state] for state in np.flatnonzero(histories.is_exact)]
 
 
 def pair_counts(histories: Histories) -> Ints:

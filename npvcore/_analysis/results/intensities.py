@@ -76,10 +76,11 @@ class Intensities:
         With interactions, an arm's own coefficient is for covariates of 0, or at their first level.
         """
         fit, terms, found = self.fit, self.fit.model.terms, []
-        is_told = ~fit.is_unbounded & np.isfinite(fit.errors(np.eye(len(fit.parameters))))
         for arrow, term, place in fit.model.coefficients:
             scale = (
-                terms.scale[term] if is_told[place] and not fit.is_vanishing[..., arrow].all() else math.nan
+                terms.scale[term]
+                if fit.is_told[place] and not fit.is_vanishing[..., arrow].all()
+                else math.nan
             )
             row = np.eye(len(fit.parameters))[place] / scale
             for other in fit.model.coefficients if terms.column[term] < 0 else ():

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results.description import exact_states
 from npvcore._analysis.study import Study
 from npvcore._core.diagram import Diagram, complete
 from npvcore._core.states import names_death
@@ -354,7 +353,7 @@ class Workspace(Work):
         if new.casefold() in map(str.casefold, data.unknown_states):
             raise InputError(f'"{new}" stands for an unknown state in these data. Choose another name.')
         if names_death(old) and not names_death(new):
-            return changed(settings, data={"exact_states": exact_states(self.cohort.histories)})
+            return changed(settings, data={"exact_states": self.cohort.histories.exact_states})
         if data.exact_states is None and old in self.diagram.final and names_death(new) > names_death(old):
             self.notice = f"{new} is named for death, so its rows are now taken to give the exact time."
         return settings

@@ -192,6 +192,22 @@ class Histories:
         """Whether the states are seen only at visits."""
         return self.is_exact is not None
 
+    @property
+    def exact_states(self) -> list[str]:
+        """Those of a panel whose rows give the very time of entering."""
+        assert self.is_exact is not None
+        return [self.diagram.states[state] for state in np.flatnonzero(self.is_exact)]
+
+    def rows_of_panel(self) -> tuple[Ints, Floats, Ints]:
+        """Each row's patient, time and state, in order. -1 is alive, in an unknown state."""
+        patients, pairs = self.patients, self.stays
+        first = np.searchsorted(pairs.patient, every := np.arange(len(patients)))
+        return (
+            np.insert(pairs.patient, first, every),
+            self.times[np.insert(pairs.hi, first, patients.entry)],
+            np.insert(pairs.seen, first, patients.first_state),
+        )
+
     def require_transitions(self) -> None:
         """For all that reads a stay as time that was spent in its state."""
         if self.is_panel:

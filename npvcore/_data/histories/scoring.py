@@ -98,18 +98,13 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
 
 def _at_visits(source: Source, histories: Histories, scores: Scores) -> Scores:
     """Each with the state of the patient's nearest visit, without those that are far from any."""
-    patients, pairs = histories.patients, histories.stays.take(histories.stays.seen >= 0)
-    patient, state = (
-        np.append(np.arange(len(patients)), pairs.patient),
-        np.append(patients.first_state, pairs.seen),
-    )
+    patient, time, state = histories.rows_of_panel()
     span = 2 * (histories.times[-1] + 1)
-    keys = patient * span + histories.times[np.append(patients.entry, pairs.hi)]
-    order = np.argsort(keys)
-    keys, wanted = keys[order], scores.patient * span + scores.time
+    keys, state = (patient * span + time)[state >= 0], state[state >= 0]
+    wanted = scores.patient * span + scores.time
     nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
     is_near = np.abs(keys[nearest] - wanted) <= MOST_ROUNDING
-    is_due = histories.diagram.is_living[state[order]]  # None is at a death or a last contact.
+    is_due = histories.diagram.is_living[state]  # None is at a death or a last contact.
     is_due[nearest[is_near]] = False
     source.account.missed_scores = int(is_due.sum())
     if far := int((~is_near).sum()):
@@ -118,7 +113,7 @@ def _at_visits(source: Source, histories: Histories, scores: Scores) -> Scores:
             source.warn(f"{text} If such patients were more ill, the utilities are too high.")
         else:
             source.note(text)
-    return replace(scores, state=state[order][nearest]).take(is_near)
+    return replace(scores, state=state[nearest]).take(is_near)
 
 
 def _on_answers(source: Source, profiles: Ints) -> None:

@@ -90,11 +90,11 @@ class PanelModel:
         # The likelihood can level off so fast that nothing is gained, while an intensity still rises.
         step, paces = found.step, self.paces(found.parameters)
         if paces.max() > _FAST:
-            rows = np.einsum("dtp,ta->dap", self.spread, self.mean_patients).reshape(paces.size, -1)
+            rows = self.of_mean_patient.reshape(paces.size, -1)
             faster = np.linalg.pinv(rows) @ (paces > paces.max() / _FAST).ravel()
             if self._evaluate(found.parameters + faster, weights).value > found.point.value - 1e-3:
                 step = faster
-        is_rising = (self.spread @ step @ self.mean_patients > _RISING) & (paces > 1)
+        is_rising = (self.of_mean_patient @ step > _RISING) & (paces > 1)
         converged = found.converged and math.isfinite(found.point.value) and not is_rising.any()
         return PanelFit(self, weights, found.parameters, step, converged, found.point)
 
@@ -103,8 +103,8 @@ class PanelModel:
         return self._evaluate(parameters, np.ones(len(self.histories)), nudge, False).years
 
     def paces(self, parameters: Floats) -> Floats:
-        """Shape (periods × arrows, arms): the mean patient's transitions in a usual gap between rows."""
-        return np.asarray(np.exp(self.spread @ parameters @ self.mean_patients) * self._usual_gap)
+        """Shape (arms, periods, arrows): the mean patient's transitions in a usual gap between rows."""
+        return np.asarray(np.exp(self.of_mean_patient @ parameters) * self._usual_gap)
 
     def found_in(self, state: int) -> Mask:
         """The pairs of rows that begin or end there."""
@@ -114,10 +114,11 @@ class PanelModel:
         return sums_by(self._patient, of_spells.T, len(self.histories))
 
     @cached_property
-    def mean_patients(self) -> Floats:
-        """Shape (terms, arms): the mean patient in each arm."""
-        mean = np.zeros((1, len(self.design.terms)))
-        return np.vstack([self.terms.values(arm, mean) for arm in range(len(self.histories.arms))]).T
+    def of_mean_patient(self) -> Floats:
+        """Shape (arms, periods, arrows, parameters): what gives the log intensities of the mean patient."""
+        mean, arms = np.zeros((1, len(self.design.terms))), range(len(self.histories.arms))
+        rows = np.array([self.terms.values(arm, mean)[0] @ self.spread for arm in arms])
+        return rows.reshape(len(arms), *self.shape, -1)
 
     def _evaluate(
         self, parameters: Floats, weights: Floats, nudge: Floats | float = 0.0, with_curvature: bool = True
@@ -214,22 +215,19 @@ class PanelFit:
         logs = self.model.terms.values(arm, terms) @ (self.model.spread @ self.parameters).T
         return np.exp(np.minimum(logs, 50)).reshape(-1, *self.model.shape)
 
-    @cached_property
-    def of_mean_patient(self) -> Floats:
-        """Shape (arms, periods, arrows, parameters): what gives the log intensities of the mean patient."""
-        model = self.model
-        rows = np.einsum("dtp,ta->adp", model.spread, model.mean_patients)
-        return np.asarray(rows.reshape(len(rows), *model.shape, -1))
-
     @property
     def paces(self) -> Floats:
-        """Shape (arms, periods, arrows)."""
-        return self.model.paces(self.parameters).T.reshape(-1, *self.model.shape)
+        return self.model.paces(self.parameters)
 
     @property
     def is_unbounded(self) -> Mask:
         """For each parameter."""
         return np.asarray(np.abs(self.last_step) > 0.1)
+
+    @cached_property
+    def is_told(self) -> Mask:
+        """For each parameter, whether it has a finite estimate and error."""
+        return np.asarray(~self.is_unbounded & np.isfinite(self.errors(np.eye(len(self.parameters)))))
 
     @cached_property
     def made(self) -> Floats:
@@ -247,7 +245,7 @@ class PanelFit:
     @cached_property
     def is_vanishing(self) -> Mask:
         """Shape (arms, periods, arrows): the intensities that run to 0, and not only for some patients."""
-        return np.asarray((self.of_mean_patient @ self.last_step < -0.1) & (self.made < 0.01))
+        return np.asarray((self.model.of_mean_patient @ self.last_step < -0.1) & (self.made < 0.01))
 
     def errors(self, rows: Floats) -> Floats:
         """The model's own, of combinations of the parameters. It is infinite for one that cannot be told."""

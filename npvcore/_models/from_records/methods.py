@@ -130,7 +130,7 @@ def _nonparametric(settings: Settings) -> list[str]:
 
 def _visits(route: PanelRoute) -> list[str]:
     model, histories = route.model, route.cohort.histories
-    exact = listing(np.array(histories.diagram.states)[histories.is_exact].tolist(), 20)
+    exact = listing(histories.exact_states, 20)
     changes = listing(map(in_digits, route.fit.model.periods), 20)
     terms = [*["the arm"] * (len(histories.arms) > 1), *route.adjusts_for]
     sentences = [

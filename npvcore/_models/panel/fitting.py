@@ -90,7 +90,7 @@ def _refuse_unfit(histories: Histories, model: Model) -> None:
 
 def _unsettled(fit: PanelFit) -> list[int]:
     """The arrows that the search still raises, or else the fastest."""
-    rising, paces = (fit.of_mean_patient @ fit.last_step).max(axis=(0, 1)), fit.paces.max(axis=(0, 1))
+    rising, paces = (fit.model.of_mean_patient @ fit.last_step).max(axis=(0, 1)), fit.paces.max(axis=(0, 1))
     return np.flatnonzero((paces > 1) & (rising > rising.max() / 2)).tolist() or [int(paces.argmax())]
 
 

@@ -43,12 +43,9 @@ def panel_notes(route: PanelRoute) -> Iterator[str]:
 def panel_warnings(route: PanelRoute, horizon: float) -> Iterator[Finding]:
     """``horizon`` is as far as the results rest on the data alone."""
     design = route.fit.model.design
-    yield from (
-        *design.warnings,
-        *design.remarks(),
-        *_on_states(route),
-        *_on_arrows(route),
-        *_on_costs(route),
+    yield from design.warnings
+    yield from route.memo.get(
+        "of the fit", lambda: [*design.remarks(), *_on_states(route), *_on_arrows(route), *_on_costs(route)]
     )
     for arm, histories in enumerate(route.cohort.of_arms):
         entry, end = histories.times[histories.patients.entry], histories.times[histories.patients.exit]
@@ -107,10 +104,10 @@ def _on_states(route: PanelRoute) -> Iterator[Finding]:
 def _on_arrows(route: PanelRoute) -> Iterator[Finding]:
     fit, arrows = route.fit, route.cohort.diagram.arrows
     is_vague = (
-        fit.errors(fit.of_mean_patient) > np.where(fit.paces > 3, _VAGUE / 3, _VAGUE)
+        fit.errors(fit.model.of_mean_patient) > np.where(fit.paces > 3, _VAGUE / 3, _VAGUE)
     ) & ~fit.is_vanishing
     for arrow, ends in enumerate(arrows):
-        remedies, label = tuple(simpler(fit, route.model, [arrow])), arrow_label(*ends)
+        label, texts = arrow_label(*ends), []
         for cells, text in (
             (fit.is_vanishing, "runs to 0: the visits are explained without it. The intervals take it as 0"),
             (is_vague, "cannot be told well from the visits, or from other paths, so intervals may mislead"),
@@ -120,20 +117,19 @@ def _on_arrows(route: PanelRoute) -> Iterator[Finding]:
                     not cells.any(axis=0).all()
                 )
                 advice = "Use fewer arrows, periods or covariates, or merge states."
-                yield Finding(f"The intensity of {label}{where} {text}. {advice}", remedies)
+                texts.append(f"The intensity of {label}{where} {text}. {advice}")
         terms = [one for one in fit.model.coefficients if one.arrow == arrow]
-        is_unbounded = fit.is_unbounded | np.isinf(fit.errors(np.eye(len(fit.parameters))))
         names = [
             fit.model.terms.names[one.term]
             for one in terms
-            if is_unbounded[one.parameter] and fit.model.terms.column[one.term] >= 0
+            if not fit.is_told[one.parameter] and fit.model.terms.column[one.term] >= 0
         ]
         if names and not fit.is_vanishing[..., arrow].all():
-            yield Finding(
+            texts.append(
                 f"For {label}, the visits cannot tell the coefficient of {listing(names)}: it repeats other "
-                "terms, or one group never makes the transition. Merge levels, or drop the term there.",
-                remedies,
+                "terms, or one group never makes the transition. Merge levels, or drop the term there."
             )
+        yield from (Finding(text, tuple(simpler(fit, route.model, [arrow]))) for text in texts)
 
 
 def _on_costs(route: PanelRoute) -> Iterator[Finding]:

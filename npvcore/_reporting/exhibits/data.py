@@ -114,9 +114,7 @@ def survival_chart(cohort: Cohort) -> Chart:
     ]
     y = Axis("Not yet in an absorbing state", is_percent=True, range=(0, 1.02))
     x, note = Axis(f"Time since the start ({unit})"), ""
-    if cohort.histories.is_panel and set(cohort.diagram.final) - set(
-        description.exact_states(cohort.histories)
-    ):
+    if cohort.histories.is_panel and set(cohort.diagram.final) - set(cohort.histories.exact_states):
         note = "An ending that is only found at a visit counts here from that visit, which is late."
     return Chart("Kaplan–Meier curves, with 95% bands", x, y, series, note=note)
 
@@ -161,7 +159,7 @@ def timelines_chart(cohort: Cohort, title: str = "Timelines of a sample of patie
 
 
 def _dots(sample: Histories, row: Floats, per_year: float) -> list[Series]:
-    patient, time, state = description.rows_of_panel(sample)
+    patient, time, state = sample.rows_of_panel()
     ends = sample.times[np.column_stack([sample.patients.entry, sample.patients.exit])]
     followed = np.insert(ends * per_year, 2, np.nan, axis=1).ravel()
     series = [Series("Followed", "#D5D8DC", followed, np.repeat(row, 3), "thin", in_legend=False)]
